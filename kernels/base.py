@@ -1,0 +1,49 @@
+"""The contract between a kernel and the executor that batches it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+# One scenario: a float scalar for each parameter, counts included.
+Row = Mapping[str, Array]
+
+# The name of the axis that `vmap` adds.
+BATCH_AXIS = "scenarios"
+
+State = TypeVar("State")
+
+
+class Kernel(Protocol):
+    """A frozen dataclass that maps one scenario to scalar outputs.
+
+    Its fields hold everything that shapes the compiled program, and its `repr` names that program.
+    A kernel that solves rows returns a `status`; a row that is `FAILED` goes on to the next pass.
+    """
+
+    @property
+    def width(self) -> int:
+        """About how many numbers one row keeps live at once. Batch sizes follow from it."""
+
+    def __call__(self, row: Row) -> dict[str, Array]: ...
+
+
+def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`vmap` over scenarios, naming the axis that `any_row` reduces."""
+    return jax.vmap(function, axis_name=BATCH_AXIS)
+
+
+def any_row(flag: Array) -> Array:
+    """Whether `flag` is set anywhere in the batch.
+
+    As the test of a loop or `cond` it keeps control flow unbatched, which spares `vmap` a masked copy
+    of all the state. Rows that have finished must then stand still by themselves.
+    """
+    return lax.pmax(flag.astype(jnp.int32), BATCH_AXIS) > 0
+
+
+def choose(flag: Array, if_set: State, otherwise: State) -> State:
+    """`where` over every leaf of two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), if_set, otherwise)

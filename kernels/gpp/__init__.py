@@ -1,0 +1,1 @@
+"""The generalised Pólya process: worse-than-minimal repair."""

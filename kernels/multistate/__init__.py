@@ -1,0 +1,1 @@
+"""A system of multi-state elements as a lifetime law."""

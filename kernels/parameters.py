@@ -1,0 +1,79 @@
+"""How a model or law declares its parameters. Validation, listings and schemas derive from these."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+# NumPy columns on the host, or scalars standing for a whole column.
+Columns = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval of numbers. An infinite end is left out unless `includes_infinity`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    open_low: bool = False
+    whole: bool = False
+    includes_infinity: bool = False
+
+    def contains(self, values: Any) -> Any:
+        """Elementwise membership for a NumPy array; NaN is outside every domain."""
+        above = values > self.low if self.open_low or self.low == -math.inf else values >= self.low
+        below = values <= self.high if self.high < math.inf or self.includes_infinity else values < self.high
+        inside = above & below
+        return inside & (values == values.round()) if self.whole else inside
+
+    def __str__(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        if self.high < math.inf:
+            return f"{kind} from {self.low:g} to {self.high:g}"
+        if self.low == -math.inf:
+            return "any finite number"
+        bound = f"{kind} {'>' if self.open_low else '>='} {self.low:g}"
+        return f"{bound}, or inf" if self.includes_infinity else bound
+
+
+REAL = Domain()
+POSITIVE = Domain(0, open_low=True)
+NON_NEGATIVE = Domain(0)
+PROBABILITY = Domain(0, 1)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A test on each row that reads the parameters `names`, in that order."""
+
+    text: str
+    names: tuple[str, ...]
+    test: Callable[..., Any]
+
+    def holds(self, columns: Columns) -> Any:
+        return self.test(*(columns[name] for name in self.names))
+
+
+@dataclass(frozen=True)
+class Rule(Condition):
+    """A condition on several parameters that a valid row meets; `text` says what is wrong if it does not.
+
+    A study in which no row could meet it is refused outright, unless `refuses` is off.
+    """
+
+    refuses: bool = True
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number of a scenario.
+
+    Without a default it must be given, unless it is `optional` or needed only where `needed_where` holds.
+    """
+
+    name: str
+    meaning: str
+    domain: Domain
+    default: float | None = None
+    optional: bool = False
+    needed_where: Condition | None = None

@@ -1,0 +1,33 @@
+"""What a row's answer is worth. Kernels report failure as a code, never as an exception."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+
+class Status(IntEnum):
+    OK = 0
+    NEVER = 1
+    AT_LIMIT = 2
+    INVALID = 3
+    FAILED = 4
+
+
+STATUS_NAMES = tuple(status.name.lower() for status in Status)
+
+# Policies whose cost rates differ by less than this, relatively, tie: the simpler one is reported.
+TIE = 1e-9
+
+
+class Tolerance(NamedTuple):
+    """Relative errors that a solved row stays within."""
+
+    cost: float
+    age: float
+
+
+TOLERANCES = {"float64": Tolerance(cost=1e-8, age=1e-6), "float32": Tolerance(cost=1e-4, age=1e-3)}
+
+
+def tolerance_of(value: Any) -> Tolerance:
+    """The tolerance for the precision that `value` is computed in."""
+    return TOLERANCES[value.dtype.name]

@@ -1,0 +1,27 @@
+"""When should a deteriorating system be replaced, and how much does that depend on the assumptions?"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, SweepError
+
+if TYPE_CHECKING:
+    from .arrays import solve as solve
+
+# Imported on first use, so that `sweep --help` starts without JAX.
+_MODULE_OF = {
+    "solve": "arrays",
+}
+
+__all__ = ["InputError", "SweepError"]
+__all__.extend(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'sweep' has no attribute '{name}'")
+    return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,98 @@
+"""Runs a kernel over any number of rows, in batches of one shape, on every device."""
+
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from .compilation import Program, executable
+from .devices import find_devices, usable_cores
+from .errors import SweepError
+from .kernels.base import Kernel
+from .kernels.parameters import Columns
+
+# A CPU batch keeps about this many numbers live, to stay in cache.
+_CPU_BATCH_NUMBERS = 2**18
+_CPU_BATCH_ROWS = (8, 8192)
+_GPU_BATCH_ROWS = (8, 2**20)
+# Temporaries and a second batch in flight take several times what a kernel keeps live.
+_GPU_MEMORY_SHARE = 1 / 16
+
+Rows = range | NDArray[np.intp]
+
+
+class Executor:
+    def __init__(self, device: str = "auto") -> None:
+        self.devices = find_devices(device)
+        self.cancelled = threading.Event()
+        self._shrunk: dict[Kernel, int] = {}
+
+    def batch_size(self, kernel: Kernel) -> int:
+        """A power of two that depends on the kernel and the device, never on the number of rows."""
+        memory = (self.devices[0].memory_stats() or {}).get("bytes_limit")
+        numbers = memory * _GPU_MEMORY_SHARE / 8 if memory else _CPU_BATCH_NUMBERS
+        rows = int(np.clip(numbers // kernel.width, *(_GPU_BATCH_ROWS if memory else _CPU_BATCH_ROWS)))
+        return self._shrunk.get(kernel, 1 << rows.bit_length() - 1)
+
+    def run(
+        self, kernel: Kernel, columns: Columns, rows: Rows, out: Mapping[str, NDArray[Any]], precision: str
+    ) -> None:
+        """Write the kernel's outputs for `rows` of `columns` into the same rows of `out`."""
+        while len(rows):
+            program = Program(kernel, tuple(sorted(columns)), self.batch_size(kernel), precision)
+            try:
+                return self._run_batches(program, columns, rows, out)
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                if program.batch == 1:
+                    raise SweepError("the device has too little free memory for even one row") from error
+                self._shrunk[kernel] = program.batch // 2
+
+    def _run_batches(self, program: Program, columns: Columns, rows: Rows, out: Mapping[str, Any]) -> None:
+        starts = range(0, len(rows), program.batch)
+        waiting = iter(starts)
+        stop = threading.Event()
+
+        def work(device: Any) -> None:
+            try:
+                compiled = executable(program, device)
+                with program.context():
+                    for start in waiting:
+                        if self.cancelled.is_set():
+                            raise SweepError("cancelled")
+                        if stop.is_set():
+                            return
+                        _run_batch(compiled, program, columns, rows[start : start + program.batch], out)
+            except BaseException:
+                stop.set()
+                raise
+
+        # Two batches in flight keep a GPU busy while the host packs the next; a CPU wants one a core.
+        lanes = usable_cores() if self.devices[0].platform == "cpu" else 2 * len(self.devices)
+        lanes = min(max(lanes, len(self.devices)), len(starts))
+        with ThreadPoolExecutor(lanes) as pool:
+            try:
+                for job in [
+                    pool.submit(work, self.devices[lane % len(self.devices)]) for lane in range(lanes)
+                ]:
+                    job.result()
+            finally:
+                stop.set()
+
+
+def _run_batch(compiled: Any, program: Program, columns: Columns, rows: Rows, out: Mapping[str, Any]) -> None:
+    count = len(rows)
+    where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+    block = np.empty((len(program.inputs), program.batch), program.precision)
+    with np.errstate(over="ignore"):
+        for line, name in zip(block, program.inputs, strict=True):
+            line[:count] = columns[name][where] if np.ndim(columns[name]) else columns[name]
+    # Padding repeats a real row, so that it never takes more iterations than the batch needs.
+    block[:, count:] = block[:, :1]
+    for name, values in compiled(block).items():
+        out[name][where] = np.asarray(values)[:count]

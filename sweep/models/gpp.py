@@ -1,0 +1,111 @@
+"""The `gpp` model: its parameters, and the cheapest kernel that is right for each row."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+from ..errors import InputError
+from ..kernels.hazard import Law
+from ..kernels.laws import LAWS
+from ..kernels.parameters import (
+    NON_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    Columns,
+    Condition,
+    Domain,
+    Parameter,
+)
+from ..problem import COUNT_LIMIT, Problem
+from .base import Model, Route, refuse_settings, require_choice
+
+LAW_NAMES = (*LAWS, "multistate")
+
+THETA = Parameter(
+    "theta", "Rise in failure intensity, relative to the law, at each harmful repair", NON_NEGATIVE, 0
+)
+M = Parameter("m", "Count delay: repairs that do no harm", Domain(0, COUNT_LIMIT, whole=True), 0)
+ONSET = Parameter("onset", "Time delay: age up to which repairs do no harm", NON_NEGATIVE, 0)
+P = Parameter("p", "Chance that a failure is major and ends the cycle", PROBABILITY, 0)
+COST_REPAIR = Parameter(
+    "cost_repair", "Cost of a repair", NON_NEGATIVE, needed_where=Condition("p < 1", ("p",), lambda p: p < 1)
+)
+COST_PLANNED = Parameter("cost_planned", "Cost of a planned replacement", POSITIVE)
+COST_FAILURE = Parameter(
+    "cost_failure",
+    "Cost of a replacement after a major failure",
+    NON_NEGATIVE,
+    needed_where=Condition("p > 0", ("p",), lambda p: p > 0),
+)
+REPAIR_LIMIT = (
+    Parameter("repair_cost_mean", "Mean of a repair's normal cost, before truncation at 0", POSITIVE),
+    Parameter("repair_cost_sd", "Its standard deviation", POSITIVE),
+    Parameter(
+        "repair_limit",
+        "A failure that would cost more to repair is major",
+        Domain(0, includes_infinity=True),
+        optional=True,
+    ),
+)
+VARIABLES = {
+    "T": Parameter("T", "Replacement age", Domain(0, open_low=True, includes_infinity=True), optional=True),
+    "k": Parameter("k", "Replace at this failure", Domain(1, COUNT_LIMIT, whole=True), optional=True),
+}
+
+
+class Gpp(Model):
+    """Worse-than-minimal repair: repairs raise the failure intensity, and a major failure ends a cycle."""
+
+    policies: ClassVar = {"age": ("T",), "count": ("k",), "age_count": ("T", "k")}
+    outputs = ("cost_rate", "cycle_cost", "cycle_length", "repairs", "p_failure", "saving")
+
+    @classmethod
+    def complete(cls, problem: Problem) -> Problem:
+        refuse_settings(problem, "process", "search.N_max")
+        require_choice(problem.law, LAW_NAMES, "law")
+        if problem.law == "multistate" and problem.system is None:
+            raise InputError("is missing; law 'multistate' needs a [system] table", "system")
+        if problem.law != "multistate" and problem.system is not None:
+            raise InputError("is read only by law = 'multistate'; set that, or remove the table", "system")
+        pmf = problem.m_pmf
+        if pmf is not None:
+            if len(pmf) > COUNT_LIMIT + 1:
+                raise InputError(f"has {len(pmf)} entries; the largest delay is {COUNT_LIMIT}", "m_pmf")
+            if not all(0 <= chance <= 1 for chance in pmf):
+                raise InputError("each entry is a probability; give numbers from 0 to 1", "m_pmf")
+            if abs(math.fsum(pmf) - 1) > 1e-9:
+                raise InputError(f"sums to {math.fsum(pmf):.10g}; make it sum to 1", "m_pmf")
+        return problem
+
+    @cached_property
+    def law(self) -> Law:
+        return self.problem.system.law() if self.problem.system else LAWS[str(self.problem.law)]
+
+    @property
+    def limits_repairs(self) -> bool:
+        return any(parameter.name in self.given for parameter in REPAIR_LIMIT)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        delay = (ONSET,) if self.problem.m_pmf else (M, ONSET)
+        if self.limits_repairs:
+            repair = (replace(P, default=None, optional="repair_limit" in self.given), *REPAIR_LIMIT)
+            costs = (
+                COST_PLANNED,
+                COST_FAILURE if "p" in self.given else replace(COST_FAILURE, needed_where=None),
+            )
+        else:
+            repair = (P, *(replace(parameter, optional=True) for parameter in REPAIR_LIMIT), COST_REPAIR)
+            costs = (COST_PLANNED, COST_FAILURE)
+        return (*self.law.parameters, THETA, *delay, *repair, *costs, *(VARIABLES[v] for v in self.variables))
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        if not self.limits_repairs:
+            return ()
+        return ("p" if "repair_limit" in self.given else "repair_limit", "cost_repair")
+
+    def routes(self, columns: Columns) -> Iterable[Route]:
+        raise NotImplementedError
