@@ -1,0 +1,62 @@
+"""The `sweep` command: a thin shell over the Python API."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import typer
+
+from ..errors import InputError, SweepError
+from ..messages import say
+from .signals import Stopped, stopping_on_signals
+
+# Each name is a module of this package with a function of the same name, in the order of `--help`.
+COMMANDS = (
+    "run",
+    "example",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Optimal replacement policies for millions of scenarios. Start with 'sweep example gpp_age'.",
+        no_args_is_help=True,
+        add_completion=False,
+        # Markup would swallow names such as [design], and Rich is slow to import.
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        app.command(name)(getattr(importlib.import_module(f".{name}", __name__), name))
+    return app
+
+
+def execute(arguments: Sequence[str] | None = None) -> int:
+    """Run one command in this process, and give its exit status."""
+    try:
+        typer.main.get_command(build_app()).main(arguments, prog_name="sweep")
+    except SystemExit as finished:
+        return int(finished.code or 0)
+    except SweepError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 1
+    except MemoryError:
+        say("error: out of memory; free some, or ask the batch system for more")
+        return 1
+    return 0
+
+
+def main() -> NoReturn:
+    try:
+        with stopping_on_signals():
+            sys.exit(execute())
+    except Stopped as stop:
+        say(str(stop))
+        # Every file is whole or absent, and an ordinary exit would wait for a compilation to end.
+        os._exit(1)
