@@ -5,9 +5,10 @@ from typing import Any
 
 from ..problem import Problem
 from .base import Model, require_choice
+from .counts import Monotone, Standby
 from .gpp import Gpp
 
-MODELS: dict[str, type[Model]] = {"gpp": Gpp}
+MODELS: dict[str, type[Model]] = {"gpp": Gpp, "monotone": Monotone, "standby": Standby}
 
 
 def define_problem(settings: Mapping[str, Any]) -> Problem:
