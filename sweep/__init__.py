@@ -7,10 +7,14 @@ from .errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from .arrays import solve as solve
+    from .runs.engine import run as run
+    from .runs.frames import load as load
 
 # Imported on first use, so that `sweep --help` starts without JAX.
 _MODULE_OF = {
     "solve": "arrays",
+    "run": "runs.engine",
+    "load": "runs.frames",
 }
 
 __all__ = ["InputError", "SweepError"]

@@ -36,7 +36,7 @@ def run(
     """Solve a study and write Parquet, or resume a run."""
     from ..runs import engine
 
-    engine.run(
+    summary = engine.run(
         study,
         out,
         device=device,
@@ -48,3 +48,4 @@ def run(
         workers=workers,
         scheduler=scheduler,
     )
+    engine.refuse_rows(summary, "failed")

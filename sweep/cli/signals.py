@@ -10,7 +10,7 @@ from typing import Any
 from ..messages import say
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_GRACE_SECONDS = 5
+_GRACE_SECONDS = 3
 
 
 class Stopped(BaseException):

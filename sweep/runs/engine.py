@@ -1,0 +1,168 @@
+"""`sweep.run`: solve a study into a run folder, or finish one."""
+
+import os
+import shutil
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, SweepError, suggest
+from ..kernels.status import TOLERANCES
+from ..messages import counted, duration, file_size, say
+from ..study import load_study
+from .folder import claim, strays
+from .layout import Layout
+from .manifest import Manifest, build_manifest, plan_of
+from .parts import DATA, list_data
+from .plan import ChunkPlan, Shard, positive_count
+from .pools import LocalPool, Pool
+from .progress import Progress
+from .reading import Run, describe_damage, survey
+from .worker import Job
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What `sweep.run` found; with `shard`, in that shard's rows. It can stand for the run's path."""
+
+    path: Path
+    rows: int
+    # Rows by status, and invalid rows by reason.
+    statuses: dict[str, int]
+    invalid: dict[str, int]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    device: str = "auto",
+    precision: str = "float64",
+    chunk_size: int | None = None,
+    overwrite: bool = False,
+    strict: bool = False,
+    shard: str | tuple[int, int] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Summary:
+    """Solve `study`, a file or a dict of the same shape, into the folder `out`. Whole parts there are kept.
+
+    The options are those of `sweep run`. With `strict`, an `invalid` or `failed` row raises `SweepError`
+    once everything is written. `quiet` leaves out progress and the summary, but not warnings.
+    """
+    started = time.monotonic()
+    tell: Callable[[str], None] = (lambda text: None) if quiet else say
+    share = Shard.parse(shard)
+    if precision not in TOLERANCES:
+        raise InputError(f"'{precision}' is not known; {suggest(precision, TOLERANCES)}", "precision")
+    pool = _choose_pool(workers, scheduler)
+    loaded = load_study(study)
+    for warning in loaded.warnings:
+        say(f"warning: {warning}")
+    path = Path("results", loaded.name) if out is None else Path(out).expanduser()
+    layout = Layout.of(loaded)
+    with closing(pool), ExitStack() as held:
+        devices = pool.describe_devices(device)
+        plan = ChunkPlan.choose(loaded.size, chunk_size, devices["device"])
+        wanted = build_manifest(loaded, layout.schema, plan, devices, precision)
+        manifest = held.enter_context(claim(path, wanted, share, overwrite, keep_plan=chunk_size is None))
+        # Workers stop before the folder is let go.
+        held.callback(pool.close)
+        plan = plan_of(manifest)
+        mine = share.parts(plan)
+        rows = sum(len(plan.scenarios(part)) for part in mine)
+        tell(_announce(wanted, plan, share, rows))
+        found = survey(path, manifest, mine)
+        tally, left = found.tally, rows - found.rows
+        if found.parts:
+            kept = f"{len(found.parts):,} of {counted(len(mine), 'part')} already done"
+            tell(f"Resuming: {kept}." if left else f"Nothing to do: {kept}.")
+        for warning in _warnings(found, wanted, layout.estimate_bytes(plan) * left / plan.rows, overwrite):
+            say(f"warning: {warning}")
+        if left:
+            whole = set(found.parts)
+            with closing(Progress(rows, found.rows)) as progress:
+                pool.start(Job(loaded, path.absolute(), manifest, device, share.label), progress.advance)
+                tick = (lambda: None) if quiet else progress.show
+                tally += pool.make((part for part in mine if part not in whole), tick)
+    if left:
+        elapsed = time.monotonic() - started
+        tell(f"Solved {counted(left, 'scenario')} in {duration(elapsed)} ({left / elapsed:,.0f} rows/s).")
+    tell("\n".join([*tally.describe(), _conclude(path, plan)]))
+    summary = Summary(path, tally.rows, tally.status_counts(), dict(tally.invalid))
+    if strict:
+        refuse_rows(summary, "failed", "invalid")
+    return summary
+
+
+def refuse_rows(summary: Summary, *statuses: str) -> None:
+    counts = [counted(summary.statuses[name], f"{name} row") for name in statuses if summary.statuses[name]]
+    if counts:
+        raise SweepError(f"{summary.path} has {' and '.join(counts)}; find them by the column 'status'")
+
+
+def _choose_pool(workers: int | None, scheduler: str | None) -> Pool:
+    if workers is None and scheduler is None:
+        return LocalPool()
+    if workers is not None and scheduler is not None:
+        raise InputError("starts a cluster, and --scheduler joins one; give only one of them", "--workers")
+    count = 0 if workers is None else positive_count(workers, "--workers")
+    try:
+        from .cluster import ClusterPool
+    except ModuleNotFoundError as error:
+        raise SweepError(
+            f"a cluster needs Dask, and '{error.name}' is missing; install the extra 'cluster'"
+        ) from None
+    return ClusterPool(count, scheduler)
+
+
+def _announce(wanted: Manifest, plan: ChunkPlan, share: Shard, rows: int) -> str:
+    text = (
+        f"{wanted['name']}: {counted(plan.rows, 'scenario')} in {counted(plan.parts, 'part')}, "
+        f"{wanted['precision']} on {wanted['device']}."
+    )
+    if share.total > 1:
+        text += f" Shard {share.number}/{share.total} has {counted(rows, 'scenario')}."
+        if plan.parts < share.total:
+            text += " A smaller --chunk-size would give every shard some."
+    return text
+
+
+def _warnings(found: Run, wanted: Manifest, needed: float, overwrite: bool) -> list[str]:
+    path, warnings = found.path, []
+    if found.damaged:
+        warnings.append(f"{describe_damage(found)}, and will be redone")
+    if others := strays(path, found.manifest):
+        warnings.append(
+            f"{path / DATA / others[0]} is no part of the run; move it, or other tools will read it"
+        )
+    if overwrite and (path / "report.html").exists():
+        warnings.append(f"{path / 'report.html'} describes the earlier results; renew it with 'sweep report'")
+    began, now = (
+        f"{m['versions'].get('replacement-sweep')} on {m['device']}" for m in (found.manifest, wanted)
+    )
+    if needed and began != now:
+        warnings.append(f"the run began with version {began} and goes on with {now}; last digits may differ")
+    return warnings + disk_warnings(path, needed)
+
+
+def disk_warnings(path: Path, needed: float) -> list[str]:
+    existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
+    free = shutil.disk_usage(existing).free
+    if needed <= free:
+        return []
+    return [f"the results need about {file_size(needed)}, and the disk of {path} has {file_size(free)} free"]
+
+
+def _conclude(path: Path, plan: ChunkPlan) -> str:
+    missing = plan.parts - sum(part < plan.parts for part in list_data(path)[0])
+    if missing:
+        return f"{path} still lacks {counted(missing, 'part')}, of other shards."
+    return f"Results are in {path}"

@@ -1,0 +1,78 @@
+"""Files that appear whole or not at all, and locks that die with their process."""
+
+import contextlib
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import SweepError
+
+# Drafts and locks. Any such file in `data/` would break the tools that read it.
+WORK = ".sweep"
+
+
+@contextlib.contextmanager
+def drafting(target: Path, run: Path, owner: str) -> Iterator[Path]:
+    """Gives a path to write to. On success that file is flushed to disk and renamed to `target`."""
+    draft = run / WORK / f"{owner}.{os.urandom(8).hex()}.tmp"
+    try:
+        yield draft
+        with open(draft, "rb+") as file:
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise
+    flush_folder(target.parent)
+
+
+def flush_folder(folder: Path) -> None:
+    # Some file systems cannot, and the worst that a lost rename does is leave a part to redo.
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def explaining_disk_errors(run: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            cause, remedy = "no space is left on the disk, or in your quota", "free some"
+        else:
+            cause, remedy = os.strerror(error.errno) if error.errno else str(error), "put that right"
+        raise SweepError(
+            f"{error.filename or run}: cannot write the results to disk: {cause}. Finished parts are kept; "
+            f"{remedy}, then run the same command to resume"
+        ) from error
+
+
+class Lock:
+    """An advisory lock on a file. Where the system has none, every attempt succeeds.
+
+    Parts stay whole even then, since each is renamed into place and names the run that it belongs to.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+
+    def take(self, shared: bool = False, wait: bool = False) -> bool:
+        if sys.platform != "win32":
+            import fcntl
+
+            mode = (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB)
+            try:
+                fcntl.flock(self._descriptor, mode)
+            except OSError as error:
+                return error.errno not in (errno.EAGAIN, errno.EACCES)
+        return True
+
+    def close(self) -> None:
+        os.close(self._descriptor)

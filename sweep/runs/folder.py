@@ -1,0 +1,113 @@
+"""Taking a folder for a job: new, resumed or overwritten, and safe from other jobs."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from ..errors import InputError, SweepError
+from .files import WORK, Lock, explaining_disk_errors, flush_folder
+from .manifest import MANIFEST, Manifest, UnreadableManifest, changes, plan_of, read_manifest, write_manifest
+from .parts import DATA, has_seal, list_data, part_path
+from .plan import Shard
+
+
+@contextmanager
+def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan: bool) -> Iterator[Manifest]:
+    """Hold the folder while the job lasts, and give the manifest that is in force there.
+
+    A whole run holds it alone; shards hold it together, each with a lock of its own. With `keep_plan`
+    a resumed run keeps its chunk plan instead of taking that of `wanted`.
+    """
+    work = run / WORK
+    with ExitStack() as held:
+        with explaining_disk_errors(run):
+            _refuse_foreign(run)
+            work.mkdir(parents=True, exist_ok=True)
+            # Jobs set up one at a time, so that shards may start at once.
+            with closing(Lock(work / "setup.lock")) as setup:
+                setup.take(wait=True)
+                jobs = held.enter_context(closing(Lock(work / "jobs.lock")))
+                own = held.enter_context(closing(Lock(work / f"{shard.label}.lock")))
+                old = _existing(run, overwrite)
+                if old and keep_plan and not (overwrite and shard.total == 1):
+                    kept = wanted | {"chunk_plan": old["chunk_plan"]}
+                    wanted = wanted if overwrite and changes(old, kept) else kept
+                changed = changes(old, wanted) if old else []
+                if changed and not overwrite:
+                    raise InputError(_explain(changed), source=str(run))
+                joining = old is not None and not changed and not (overwrite and shard.total == 1)
+                alone = shard.total == 1 or not joining
+                if not (own.take() and jobs.take(shared=not alone)):
+                    raise SweepError(
+                        f"{run}: another job is running in this folder; wait for it, or use another --out"
+                    )
+                for draft in work.glob("*.tmp" if alone else f"{shard.label}.*.tmp"):
+                    draft.unlink(missing_ok=True)
+                if old and joining:
+                    wanted = old
+                    # The other shards of an array have --overwrite too, and may have finished.
+                    _delete(run, set(shard.parts(plan_of(old))) & list_data(run)[0] if overwrite else set())
+                else:
+                    _delete(run, _written_by_runs(run, old))
+                    write_manifest(run, wanted, shard.label)
+                (run / DATA).mkdir(exist_ok=True)
+                jobs.take(shared=shard.total > 1)
+        yield wanted
+
+
+def strays(run: Path, manifest: Manifest) -> list[str]:
+    """What is in `data/` but is no part of the run."""
+    parts, others = list_data(run)
+    return others + [part_path(run, part).name for part in sorted(parts) if part >= plan_of(manifest).parts]
+
+
+def _refuse_foreign(run: Path) -> None:
+    """Refuse, before writing anything, a folder in which our names are taken by files that are not ours."""
+    for folder in (run / DATA, run, *run.parents):
+        if folder.exists() and not folder.is_dir():
+            raise InputError("is a file, where a folder is needed; use another --out", source=str(folder))
+    if (run / MANIFEST).exists():
+        if not (run / WORK).is_dir():
+            read_manifest(run)
+        return
+    parts, others = list_data(run)
+    others += [part_path(run, part).name for part in parts if not has_seal(part_path(run, part))]
+    if others:
+        raise InputError(
+            f"holds files that no run wrote, such as {others[0]}; move them, or use another --out",
+            source=str(run / DATA),
+        )
+
+
+def _existing(run: Path, overwrite: bool) -> Manifest | None:
+    """The manifest there, or None if there is none to go by and the folder may be started afresh."""
+    try:
+        if (run / MANIFEST).exists():
+            return read_manifest(run)
+    except UnreadableManifest:
+        fault = f"its {MANIFEST} is damaged"
+    else:
+        fault = f"it has part files but no {MANIFEST}" if list_data(run)[0] else ""
+    if fault and not overwrite:
+        raise InputError(f"{fault}; restore that file, or start again with --overwrite", source=str(run))
+    return None
+
+
+def _explain(changed: list[str]) -> str:
+    listed = "".join(f"\n  {change}" for change in changed)
+    return (
+        f"holds the results of a different run:{listed}\n"
+        "Undo that to resume, use another --out, or delete those results with --overwrite."
+    )
+
+
+def _written_by_runs(run: Path, old: Manifest | None) -> set[int]:
+    planned = plan_of(old).parts if old else 0
+    return {part for part in list_data(run)[0] if part < planned or has_seal(part_path(run, part))}
+
+
+def _delete(run: Path, parts: set[int]) -> None:
+    for part in parts:
+        part_path(run, part).unlink(missing_ok=True)
+    if parts:
+        flush_folder(run / DATA)

@@ -1,0 +1,84 @@
+"""A run's columns, and how Parquet stores each."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..models import bind
+from ..solution import Solution, arrow_array
+from ..solver import result_schema
+from .plan import ChunkPlan
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+# Snappy stores a repeated value in about this many bytes, several times faster than a dictionary does.
+_REPEATED_BYTES = 0.4
+_FOOTER_BYTES = 8000
+# A constant column is this many values, which stay in cache, over and over.
+_BLOCK_ROWS = 2**14
+
+
+@dataclass(frozen=True)
+class Layout:
+    study: "Study"
+    schema: pa.Schema
+    # Columns with few distinct values. The others are all but random bits, which nothing compresses.
+    repetitive: frozenset[str]
+
+    @classmethod
+    def of(cls, study: "Study") -> "Layout":
+        model = bind(study.problem, study.given)
+        solved = result_schema(model)
+        schema = pa.schema([("scenario", pa.int64()), *study.copied_schema, *solved])
+        repetitive = {parameter.name for parameter in model.inputs}
+        if math.prod(len(axis) for axis in study.axes.values()) == 1:
+            repetitive -= set(study.distributions)
+        if study.size == study.table_rows:
+            repetitive -= set(study.table_parameters)
+        repetitive |= {column.name for column in solved if column.type != pa.float64()}
+        return cls(study, schema, frozenset(repetitive))
+
+    def writer_options(self) -> dict[str, Any]:
+        compressed = self.repetitive | set(self.study.copied_schema.names)
+        return {
+            "compression": {name: "snappy" if name in compressed else "none" for name in self.schema.names},
+            "use_dictionary": [column.name for column in self.schema if pa.types.is_dictionary(column.type)],
+            "write_statistics": ["scenario"],
+            "write_batch_size": _BLOCK_ROWS,
+        }
+
+    def table(self, scenarios: range, copied: dict[str, Any], solution: Solution) -> pa.Table:
+        varying = pa.schema([column for column in solution.schema if np.ndim(solution.columns[column.name])])
+        columns = dict(zip(varying.names, replace(solution, schema=varying).to_arrow().columns, strict=True))
+        for column in solution.schema:
+            if column.name not in columns:
+                value = float(solution.columns[column.name])
+                columns[column.name] = _constant(value.hex(), column.type, len(scenarios))
+        columns |= copied | {
+            "scenario": arrow_array(np.arange(scenarios.start, scenarios.stop, dtype=np.int64))
+        }
+        return pa.Table.from_arrays([columns[name] for name in self.schema.names], schema=self.schema)
+
+    def estimate_bytes(self, plan: ChunkPlan) -> float:
+        """The size of the whole run on disk, rather too high than too low."""
+        study = self.study
+        numbers = [name for name in self.schema.names if name not in study.copied_schema.names]
+        row = sum(_REPEATED_BYTES if name in self.repetitive else 8 for name in numbers)
+        if study.copied_schema.names:
+            rows = min(study.size, 1000)
+            row += sum(values.nbytes for values in study.scenarios(0, rows).copied.values()) / rows
+        return row * plan.rows + _FOOTER_BYTES * plan.parts
+
+
+@lru_cache(maxsize=64)
+def _constant(value: str, kind: pa.DataType, rows: int) -> pa.ChunkedArray:
+    """`value` is in hexadecimal, which tells 0 from −0 and equals itself when NaN."""
+    columns = {"value": float.fromhex(value), "status": np.empty(min(rows, _BLOCK_ROWS))}
+    block = Solution(pa.schema([("value", kind)]), columns, Counter()).to_arrow()["value"].chunk(0)
+    return pa.chunked_array([block] * -(-rows // len(block))).slice(0, rows)

@@ -1,0 +1,75 @@
+"""Where parts are made. This is the pool of one process; `cluster` has the other."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any
+
+from ..devices import usable_cores
+from .tally import Tally
+from .worker import Job, Worker, describe_devices
+
+_TICK_SECONDS = 0.25
+
+
+class Pool(ABC):
+    @abstractmethod
+    def describe_devices(self, device: str) -> dict[str, Any]:
+        """Raises `InputError` if the workers have no such device."""
+
+    @abstractmethod
+    def start(self, job: Job, advance: Callable[[int], None]) -> None:
+        """`advance` is told of rows as they are done, from any thread."""
+
+    @abstractmethod
+    def submit(self, part: int) -> Future[Tally]: ...
+
+    @abstractmethod
+    def window(self) -> int:
+        """How many parts may be submitted and unfinished."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Abandon unfinished parts. May be called twice."""
+
+    def make(self, parts: Iterable[int], tick: Callable[[], None]) -> Tally:
+        """Make `parts`, calling `tick` a few times a second."""
+        waiting, total = iter(parts), Tally()
+        pending: set[Future[Tally]] = set()
+        while True:
+            pending |= {self.submit(part) for part in islice(waiting, max(0, self.window() - len(pending)))}
+            if not pending:
+                return total
+            done, pending = wait(pending, _TICK_SECONDS, FIRST_COMPLETED)
+            for future in done:
+                total += future.result()
+            if pending:
+                tick()
+
+
+class LocalPool(Pool):
+    """A solve uses every core, so a few threads are enough to hide reading and writing behind it."""
+
+    def __init__(self) -> None:
+        self._lanes = min(4, 2 + usable_cores() // 8)
+        self._threads = ThreadPoolExecutor(self._lanes)
+        self._worker: Worker | None = None
+
+    def describe_devices(self, device: str) -> dict[str, Any]:
+        return describe_devices(device)
+
+    def start(self, job: Job, advance: Callable[[int], None]) -> None:
+        self._worker = Worker(job, advance)
+
+    def submit(self, part: int) -> Future[Tally]:
+        assert self._worker
+        return self._threads.submit(self._worker.make, part)
+
+    def window(self) -> int:
+        return 2 * self._lanes
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.solver.executor.cancelled.set()
+        self._threads.shutdown(cancel_futures=True)

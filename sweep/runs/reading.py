@@ -1,0 +1,135 @@
+"""A run folder as it stands: which parts are whole, and their rows."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, suggest
+from ..messages import counted
+from .manifest import Manifest, plan_of, read_manifest, schema_of
+from .parts import check_parts, list_data, part_path
+from .plan import ChunkPlan
+from .tally import Tally
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+
+@dataclass(frozen=True)
+class Run:
+    """The parts that were whole when the folder was opened."""
+
+    path: Path
+    manifest: Manifest
+    parts: list[int]
+    damaged: list[int]
+    tally: Tally
+
+    @cached_property
+    def study(self) -> "Study":
+        from ..study import Study
+
+        return Study.from_record(self.manifest["study"])
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return schema_of(self.manifest)
+
+    @property
+    def plan(self) -> ChunkPlan:
+        return plan_of(self.manifest)
+
+    @property
+    def rows(self) -> int:
+        return self.tally.rows
+
+    @property
+    def finished(self) -> bool:
+        return len(self.parts) == self.plan.parts
+
+    def status_counts(self) -> dict[str, int]:
+        return self.tally.status_counts()
+
+    def column_names(self, columns: Sequence[str] | None) -> list[str]:
+        """`columns` without repeats, or all of them. Refuses one that the run does not have."""
+        names = self.schema.names
+        for name in columns or ():
+            if name not in names:
+                raise InputError(f"has no column '{name}'; {suggest(name, names)}", source=str(self.path))
+        return names if columns is None else list(dict.fromkeys(columns))
+
+    def batches(self, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """The rows in scenario order, a row group at a time."""
+        names = self.column_names(columns)
+        for part in self.parts:
+            with self._open(part) as file:
+                for group in range(file.num_row_groups):
+                    yield file.read_row_group(group, names).select(names).replace_schema_metadata()
+
+    def take(self, scenario_numbers: ArrayLike, columns: Sequence[str] | None = None) -> pa.Table:
+        """The rows of those scenarios, in the order given."""
+        names = self.column_names(columns)
+        wanted, order = np.unique(np.asarray(scenario_numbers, dtype=np.int64), return_inverse=True)
+        if not wanted.size:
+            return self.schema.empty_table().select(names)
+        owners = wanted // self.plan.chunk_size
+        absent = wanted[~np.isin(owners, self.parts) | (wanted >= self.plan.rows)]
+        if absent.size:
+            raise InputError(f"has no scenario {absent[0]}", source=str(self.path))
+        pieces = []
+        for part in np.unique(owners).tolist():
+            start = self.plan.scenarios(part).start
+            with self._open(part) as file:
+                for group in range(file.num_row_groups):
+                    stop = start + file.metadata.row_group(group).num_rows
+                    inside = wanted[slice(*np.searchsorted(wanted, [start, stop]))]
+                    if inside.size:
+                        pieces.append(file.read_row_group(group, names).take(inside - start))
+                    start = stop
+        return pa.concat_tables(pieces).take(order).select(names).replace_schema_metadata()
+
+    @contextmanager
+    def _open(self, part: int) -> Iterator[pq.ParquetFile]:
+        with pa.OSFile(str(part_path(self.path, part))) as source:
+            yield pq.ParquetFile(source)
+
+
+def survey(path: Path, manifest: Manifest, among: range) -> Run:
+    """Check every byte of the parts `among` that are there."""
+    parts, damaged, total = [], [], Tally()
+    for part, tally in check_parts(path, manifest, sorted(n for n in list_data(path)[0] if n in among)):
+        if tally is None:
+            damaged.append(part)
+        else:
+            parts.append(part)
+            total += tally
+    return Run(path, manifest, parts, damaged, total)
+
+
+def open_run(path: str | os.PathLike[str], partial: bool = False) -> Run:
+    """Refuses a run with missing or damaged parts, unless `partial`."""
+    folder = Path(path).expanduser()
+    manifest = read_manifest(folder)
+    run = survey(folder, manifest, range(plan_of(manifest).parts))
+    if not (run.finished or partial):
+        damage = f", and {describe_damage(run)}" if run.damaged else ""
+        raise InputError(
+            f"is unfinished: it has {run.rows:,} of {counted(run.plan.rows, 'row')}{damage}. Run its study "
+            "again to finish it, or read what there is with sweep.load(..., partial=True)",
+            source=str(folder),
+        )
+    return run
+
+
+def describe_damage(run: Run) -> str:
+    first, more = part_path(run.path, run.damaged[0]).name, len(run.damaged) - 1
+    return f"{first} and {counted(more, 'other part')} are damaged" if more else f"{first} is damaged"

@@ -1,0 +1,91 @@
+"""Making one part: scenarios in, a sealed file out. The same in this process and on a cluster."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..devices import find_devices
+from ..kernels.status import Status
+from ..solution import Solution
+from ..solver import Solver
+from .files import drafting, explaining_disk_errors
+from .layout import Layout
+from .manifest import Manifest, plan_of
+from .parts import footer_entries, part_path, seal
+from .plan import slice_rows
+from .tally import SAMPLE_ROWS, Tally
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+
+class Job(NamedTuple):
+    """All that a worker needs to be sent."""
+
+    study: "Study"
+    run: Path
+    manifest: Manifest
+    device: str
+    # Names this job's drafts, so that it cleans up no other's.
+    owner: str
+
+
+def describe_devices(device: str) -> dict[str, Any]:
+    """The manifest's entries on this machine's devices of that kind."""
+    devices = find_devices(device)
+    return {
+        "device": devices[0].platform,
+        "device_kind": devices[0].device_kind,
+        "device_count": len(devices),
+    }
+
+
+class Worker:
+    """Several threads may make parts at once, so that one computes while another writes."""
+
+    def __init__(self, job: Job, advance: Callable[[int], None] = lambda rows: None) -> None:
+        study = job.study
+        self.job, self._advance = job, advance
+        self.solver = Solver(study.problem, study.given, job.device, job.manifest["precision"])
+        self._layout = Layout.of(study)
+        self._step = slice_rows(self.solver.executor.devices[0].platform)
+        self._sample = np.sort(
+            np.random.default_rng(0).choice(study.size, min(study.size, SAMPLE_ROWS), False)
+        )
+        self._reading = threading.Lock()
+
+    def make(self, part: int) -> Tally:
+        job, layout, tally = self.job, self._layout, Tally()
+        rows = plan_of(job.manifest).scenarios(part)
+        with explaining_disk_errors(job.run), drafting(part_path(job.run, part), job.run, job.owner) as draft:
+            with (
+                pa.OSFile(str(draft), "wb") as sink,
+                pq.ParquetWriter(sink, layout.schema, **layout.writer_options()) as writer,
+            ):
+                for start in range(0, len(rows), self._step):
+                    tally += self._append(writer, rows[start : start + self._step])
+                writer.add_key_value_metadata(footer_entries(job.manifest, part, tally))
+            seal(draft)
+        return tally
+
+    def _append(self, writer: pq.ParquetWriter, rows: range) -> Tally:
+        with self._reading:
+            scenarios = self.job.study.scenarios(rows.start, rows.stop)
+        solution = self.solver.solve(scenarios.parameters, len(rows))
+        writer.write_table(self._layout.table(rows, scenarios.copied, solution), row_group_size=len(rows))
+        self._advance(len(rows))
+        return self._tally(rows, solution)
+
+    def _tally(self, rows: range, solution: Solution) -> Tally:
+        drawn = self._sample[slice(*np.searchsorted(self._sample, [rows.start, rows.stop]))] - rows.start
+        drawn = drawn[solution.column("status")[drawn] < Status.INVALID]
+        model = self.solver.model
+        names = [*(name for name in model.variables if name not in model.given), "cost_rate"]
+        sample = {name: solution.column(name)[drawn].tolist() for name in names}
+        return Tally(Counter(solution.status_counts()), solution.invalid, sample)
