@@ -1,0 +1,80 @@
+"""The `[design]` table, and the draws that it makes from a study's distributions."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..schema import Section
+from . import limits
+from .axes import Floats
+from .distributions import Distribution
+from .sequences import LatinHypercube, Random, Sequence, sobol_coordinates
+
+# Draws are made in pieces that stay in the processor's cache.
+_PIECE = 2**15
+
+
+class Design(Section):
+    method: Literal["sobol", "lhs", "random", "saltelli"] = "sobol"
+    samples: int = Field(ge=1, le=limits.SAMPLES)
+    seed: int = Field(0, ge=0)
+
+    def points(self, dimensions: int) -> int:
+        return self.samples * (dimensions + 2 if self.method == "saltelli" else 1)
+
+
+class Sampler:
+    """The points of a design, by index."""
+
+    def __init__(self, design: Design, distributions: Iterable[Distribution]) -> None:
+        self.design = design
+        self.distributions = list(distributions)
+        dimensions = len(self.distributions) * (2 if design.method == "saltelli" else 1)
+        keys = [f"{design.seed} {dimension}" for dimension in range(dimensions)]
+        self.sequences: list[Sequence]
+        if design.method == "random":
+            self.sequences = [Random(key) for key in keys]
+        elif design.method == "lhs":
+            self.sequences = [LatinHypercube(key, design.samples) for key in keys]
+        else:
+            plain = sobol_coordinates(dimensions)
+            self.sequences = [sobol.scrambled(key) for sobol, key in zip(plain, keys, strict=True)]
+
+    def between(self, start: int, stop: int) -> Floats:
+        """Points `start` to `stop`, with a row for each distribution."""
+        if self.design.method != "saltelli":
+            return self._draw(start, stop)
+        # Each base sample gives A, then A with one parameter after another taken from B, then B.
+        dimensions = len(self.distributions)
+        group = dimensions + 2
+        first = start // group
+        a, b = np.split(self._draw(first, -(-stop // group)), 2)
+        points = np.repeat(a, group, axis=1)
+        points[:, group - 1 :: group] = b
+        for row in range(dimensions):
+            points[row, row + 1 :: group] = b[row]
+        return points[:, start - first * group : stop - first * group]
+
+    def checksum(self) -> str:
+        """A digest of some unit points. It enters the fingerprint, so a change of generator is noticed."""
+        digest = hashlib.sha256()
+        for sequence in self.sequences:
+            # Points 2^n − 1 of a Sobol sequence show its direction numbers one by one.
+            for power in range(self.design.samples.bit_length() + 1):
+                stop = min(2**power, self.design.samples)
+                digest.update(sequence.between(stop - 1, stop).astype("<f8").tobytes())
+        return digest.hexdigest()[:16]
+
+    def _draw(self, start: int, stop: int) -> Floats:
+        draws = np.empty((len(self.sequences), stop - start))
+        for row, sequence in enumerate(self.sequences):
+            distribution = self.distributions[row % len(self.distributions)]
+            for first in range(start, stop, _PIECE):
+                last = min(first + _PIECE, stop)
+                draws[row, first - start : last - start] = distribution.quantile(
+                    sequence.between(first, last)
+                )
+        return draws

@@ -1,0 +1,184 @@
+"""From a study file or dict to a `Study`, refusing every mistake that can be seen before any work."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from ..kernels.parameters import Domain
+from ..models import bind, define_problem
+from ..problem import Problem
+from ..solver import result_schema
+from ..tables import open_table
+from ..validation import check_parameters
+from . import limits
+from .axes import Axis, parse_axis, parse_number
+from .design import Design
+from .distributions import Distribution, parse_distribution
+from .lines import line_of
+from .sources import parse_toml, plain_data, read_text
+from .study import Study
+
+_OWN_KEYS = ("parameters", "design", "scenarios")
+_TOP_KEYS = (*Problem.model_fields, *_OWN_KEYS)
+
+
+def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """Read and validate a study. A table's path is relative to the file, or for a dict to the working folder."""
+    if isinstance(source, Mapping):
+        return _build(plain_data(source), "study", Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"should be the path of a TOML file or a dict, not {type(source).__name__}", "study")
+    path = Path(os.path.expanduser(source))
+    text = read_text(path)
+    try:
+        return _build(plain_data(parse_toml(text, path)), path.stem, path.parent)
+    except InputError as error:
+        if error.source:
+            raise
+        line = line_of(text, error.place)
+        raise InputError(error.message, error.place, f"{path}, line {line}" if line else str(path)) from None
+
+
+def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
+    entries = settings.get("parameters", {})
+    _check_layout(settings, entries)
+    problem = define_problem({key: value for key, value in settings.items() if key not in _OWN_KEYS})
+    constants, axes, distributions = _parse_parameters(entries)
+    study = Study(name, problem, constants, axes, distributions, _parse_design(settings, distributions), None)
+    _check_size(study)
+    varied: dict[str, Axis | Distribution] = {**axes, **distributions}
+    fixed = {key: varied[key].witnesses() if key in varied else constants[key] for key in entries}
+    domains = _domains(problem, entries)
+    for key, distribution in distributions.items():
+        study.warnings += _check_draws(distribution, domains.get(key), f"parameters.{key}")
+    if "scenarios" not in settings:
+        check_parameters(problem, fixed, {})
+        return study
+
+    # The header alone shows most mistakes, so they are refused before a long table is read.
+    scanner = open_table(settings["scenarios"], folder, list(domains))
+    for key in scanner.parameters:
+        if key in entries:
+            raise InputError(
+                f"is also a column of {scanner.path}; give it in one place only", f"parameters.{key}"
+            )
+    try:
+        check_parameters(problem, fixed, dict.fromkeys(scanner.parameters))
+        scanner.refuse_names(
+            ["scenario", *result_schema(bind(problem, [*entries, *scanner.parameters])).names]
+        )
+        study.table, extremes = scanner.scan()
+        check_parameters(problem, fixed, {key: _usable(ends, domains[key]) for key, ends in extremes.items()})
+    except InputError as error:
+        key = error.place.removeprefix("parameters.")
+        if error.source or key in entries:
+            raise
+        raise InputError(f"{error.message}; {scanner.describe_column(key)}", error.place) from None
+    study.warnings += scanner.warnings
+    _check_size(study)
+    return study
+
+
+def _check_layout(settings: dict[str, Any], entries: Any) -> None:
+    """Refuse unknown keys at the top, and keys on the wrong side of the `[parameters]` line."""
+    for key, value in settings.items():
+        if key not in _TOP_KEYS:
+            remedy = suggest(key, _TOP_KEYS)
+            if key in Design.model_fields:
+                remedy = "it belongs under [design]"
+            elif isinstance(value, int | float | list) and not isinstance(value, bool):
+                remedy = f"if it is a parameter, move it under [parameters]; otherwise {remedy}"
+            raise InputError(f"unknown key; {remedy}", key)
+    if not isinstance(entries, dict):
+        raise InputError("should be a table: write [parameters], then one parameter a line", "parameters")
+    for section, keys in settings.items():
+        for key in keys if isinstance(keys, dict) else ():
+            if key in _TOP_KEYS:
+                raise InputError(
+                    "belongs at the top of the study; move it above the first [table]", f"{section}.{key}"
+                )
+
+
+def _parse_parameters(
+    entries: dict[str, Any],
+) -> tuple[dict[str, float], dict[str, Axis], dict[str, Distribution]]:
+    constants, axes, distributions = {}, {}, {}
+    for key, value in entries.items():
+        place = f"parameters.{key}"
+        if isinstance(value, dict) and "distribution" in value:
+            distributions[key] = parse_distribution(value, place)
+        elif isinstance(value, dict) and not value.keys() & {"start", "stop", "num", "step"}:
+            raise InputError(
+                "is neither a range nor a distribution; give 'start', 'stop' and 'num', or 'distribution'",
+                place,
+            )
+        elif isinstance(value, dict | list):
+            axes[key] = parse_axis(value, place)
+        else:
+            constants[key] = parse_number(value, place)
+    return constants, axes, distributions
+
+
+def _parse_design(settings: dict[str, Any], distributions: dict[str, Distribution]) -> Design | None:
+    if "design" not in settings:
+        if distributions:
+            raise InputError(
+                "a distribution needs a [design] table; add one with method = 'sobol' and samples = 1024, say",
+                f"parameters.{next(iter(distributions))}",
+            )
+        return None
+    design = Design.parse(settings["design"], "design")
+    if not distributions:
+        raise InputError(
+            "has nothing to sample; give a parameter a distribution, or remove the table", "design"
+        )
+    if len(distributions) > limits.DISTRIBUTIONS:
+        raise InputError(
+            f"has more distributions than the limit of {limits.DISTRIBUTIONS}; use fewer", "design"
+        )
+    return design
+
+
+def _check_size(study: Study) -> None:
+    if study.size > limits.SCENARIOS:
+        factors = {"table rows": study.table_rows, "samples": study.samples}
+        factors |= {name: len(axis) for name, axis in study.axes.items()}
+        product = " × ".join(f"{count:,} {name}" for name, count in factors.items() if count > 1)
+        raise InputError(
+            f"{product} is more scenarios than the limit of {limits.SCENARIOS:,}; "
+            "shorten the axes, or sample them with a [design]",
+            "parameters",
+        )
+
+
+def _domains(problem: Problem, given: Mapping[str, Any]) -> dict[str, Domain]:
+    """Every parameter that a column could stand for, with those that other settings rule out."""
+    plain = bind(problem.model_copy(update={"m_pmf": None}))
+    return {p.name: p.domain for p in (*plain.parameters, *bind(problem, given).parameters)}
+
+
+def _check_draws(distribution: Distribution, domain: Domain | None, place: str) -> list[str]:
+    """Refuse fractions for a count, and warn of a tail that leaves the domain."""
+    if domain is None or distribution.discrete:
+        return []
+    if domain.whole:
+        raise InputError("takes whole numbers only; use distribution = 'integers' or 'choice'", place)
+    if all(math.isfinite(getattr(distribution, end, math.inf)) for end in ("low", "high")):
+        return []
+    outside = np.mean(~domain.contains(distribution.quantile((np.arange(10_000) + 0.5) / 10_000)))
+    if not outside:
+        return []
+    return [
+        f"{place}: about {100 * outside:.2g}% of the draws are not {domain}, and their rows will be invalid; "
+        "to avoid that, use distribution = 'truncnormal' with low and high"
+    ]
+
+
+def _usable(values: Any, domain: Domain) -> Any:
+    """Those of a column's telling values that a valid row could hold: a bad row makes nothing else needed."""
+    return values[domain.contains(values)] if domain.contains(values).any() else None

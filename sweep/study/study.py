@@ -1,0 +1,142 @@
+"""A validated study, and its scenarios by index."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import SweepError
+from ..models import define_problem
+from ..problem import Problem
+from ..solution import arrow_array
+from ..tables import Table
+from . import grid, records
+from .axes import Axis, Floats, parse_axis
+from .design import Design, Sampler
+from .distributions import Distribution, parse_distribution
+
+
+class Scenarios(NamedTuple):
+    """Columns for a range of scenarios. A constant is one float, and a missing table cell is NaN."""
+
+    parameters: dict[str, float | Floats]
+    copied: dict[str, pa.Array]
+
+
+@dataclass(eq=False)
+class Study:
+    """Scenarios are table rows × design points × axes, the last axis changing fastest."""
+
+    name: str
+    problem: Problem
+    constants: dict[str, float]
+    axes: dict[str, Axis]
+    distributions: dict[str, Distribution]
+    design: Design | None
+    table: Table | None
+    warnings: list[str] = field(default_factory=list)
+    # The design's checksum, in a study that was read from a record.
+    recorded_checksum: str | None = None
+
+    @property
+    def samples(self) -> int:
+        return self.design.points(len(self.distributions)) if self.design else 1
+
+    @property
+    def table_rows(self) -> int:
+        return self.table.rows if self.table else 1
+
+    @property
+    def size(self) -> int:
+        return self.table_rows * self.samples * math.prod(map(len, self.axes.values()))
+
+    @property
+    def table_parameters(self) -> tuple[str, ...]:
+        return self.table.parameters if self.table else ()
+
+    @property
+    def copied_schema(self) -> pa.Schema:
+        return self.table.copied_schema if self.table else pa.schema([])
+
+    @property
+    def given(self) -> tuple[str, ...]:
+        return (*self.table_parameters, *self.distributions, *self.axes, *self.constants)
+
+    def scenarios(self, start: int, stop: int) -> Scenarios:
+        """Scenarios `start` up to `stop`, in time and memory that follow their number."""
+        start, stop = int(start), int(stop)
+        if not 0 <= start <= stop <= self.size:
+            raise IndexError(f"scenarios {start} to {stop} are not within the study's {self.size}")
+        parameters: dict[str, float | Floats] = dict(self.constants)
+        copied = {}
+        stride = 1
+        for name, axis in reversed(self.axes.items()):
+            parameters[name] = grid.column(axis.between, len(axis), stride, start, stop)
+            stride *= len(axis)
+        if self.design:
+            draws = grid.column(self._sampler.between, self.samples, stride, start, stop)
+            parameters.update(zip(self.distributions, draws, strict=True))
+            stride *= self.samples
+        if self.table:
+            rows = grid.positions(stride, start, stop)
+            numbers, copied = self.table.read(rows.start, rows.stop)
+            parameters.update({name: grid.stretch(v, stride, start, stop) for name, v in numbers.items()})
+            if copied and stride > 1:
+                row = arrow_array(grid.stretch(np.arange(len(rows)), stride, start, stop))
+                copied = {name: values.take(row) for name, values in copied.items()}
+        return Scenarios({name: parameters[name] for name in self.given}, copied)
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        assert self.design is not None
+        sampler = Sampler(self.design, self.distributions.values())
+        if self.recorded_checksum and self.recorded_checksum != sampler.checksum():
+            raise SweepError("the design's seed now gives other points; use the versions that made the run")
+        return sampler
+
+    def record(self) -> records.Record:
+        """The resolved study as strict JSON data, with digests in place of a table's contents."""
+        design = None
+        if self.design:
+            design = self.design.model_dump() | {
+                "checksum": self.recorded_checksum or self._sampler.checksum()
+            }
+        return records.canonical(
+            {
+                "name": self.name,
+                "size": self.size,
+                "problem": self.problem.model_dump(exclude_none=True),
+                "constants": self.constants,
+                "axes": [{"name": name, "values": axis.record()} for name, axis in self.axes.items()],
+                "distributions": [{"name": n, "values": d.record()} for n, d in self.distributions.items()],
+                "design": design,
+                "table": self.table.record() if self.table else None,
+            }
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two studies when they have the same settings and the same scenarios in the same order."""
+        return records.fingerprint(self.record())
+
+    @classmethod
+    def from_record(cls, record: records.Record, folder: Path = Path()) -> Self:
+        """The study of `record`. Only `scenarios` opens its table, which it looks for in `folder`."""
+        design = dict(record["design"] or {})
+        checksum = design.pop("checksum", None)
+        return cls(
+            name=record["name"],
+            problem=define_problem(record["problem"]),
+            constants={name: float(value) for name, value in record["constants"].items()},
+            axes={entry["name"]: parse_axis(entry["values"], entry["name"]) for entry in record["axes"]},
+            distributions={
+                e["name"]: parse_distribution(e["values"], e["name"]) for e in record["distributions"]
+            },
+            design=Design.parse(design, "design") if design else None,
+            table=Table.from_record(record["table"], folder) if record["table"] else None,
+            recorded_checksum=checksum,
+        )

@@ -1,0 +1,96 @@
+"""Which encoding a text file is in."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+# What other code pages look like when read as Windows-1252: undefined bytes, runs of accented letters,
+# and symbols inside words.
+_SYMBOL = r"[ƒ†‡ˆ‰˜¡-©«¬®¯±³¶¸¹»-¿÷‚„‹›]"
+_NOT_WESTERN = re.compile(rf"\ufffd|[À-ÿ]{{3}}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[^\W\d]{_SYMBOL}[^\W\d]|[^\x00-\x7f]{{4}}")
+_CHUNK = 2**20
+REMEDY = 'name it in the study: scenarios = { file = "…", encoding = "cp1250" }, or save the table as UTF-8'
+
+
+def marked_encoding(head: bytes) -> tuple[str | None, int]:
+    """The encoding that a byte-order mark or the zeros of UTF-16 reveal, and the length of the mark."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, len(mark)
+    even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
+    if max(even, odd) > min(len(head), 4096) / 8 + 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be", 0
+    return None, 0
+
+
+def choose_encoding(path: Path, stated: str | None, warnings: list[str]) -> tuple[str, int]:
+    """A table's encoding, with its byte order settled, and the offset at which its text begins."""
+    with path.open("rb") as file:
+        marked, skipped = marked_encoding(file.read(4096))
+    if marked:
+        return marked, skipped
+    if stated:
+        name = codecs.lookup(stated).name
+        return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name), 0
+    if _is_utf8(path):
+        return "utf-8", 0
+    example = None
+    for line, chunk in _chunks(path):
+        if chunk.isascii():
+            continue
+        text = chunk.decode("cp1252", errors="replace")
+        if odd := _NOT_WESTERN.search(text):
+            source, words = _quote(path, line, text, odd.start())
+            raise InputError(
+                f"is not UTF-8, and as Windows-1252 it reads {words!r}; find its encoding and {REMEDY}",
+                "scenarios.encoding",
+                source,
+            )
+        if example is None and (first := re.search(r"[^\x00-\x7f]", text)):
+            example = _quote(path, line, text, first.start())
+    if example:
+        warnings.append(
+            f"{example[0]}: not UTF-8, so read as Windows-1252, which gives {example[1]!r}; "
+            f"if the encoding is another, {REMEDY}"
+        )
+    return "cp1252", 0
+
+
+def _chunks(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The bytes of a file, each piece with the line on which it begins."""
+    line = 1
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK):
+            yield line, chunk
+            line += chunk.count(b"\n")
+
+
+def _is_utf8(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        with path.open("rb") as file:
+            while chunk := file.read(_CHUNK):
+                decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _quote(path: Path, first_line: int, text: str, position: int) -> tuple[str, str]:
+    """Where `position` is, and the cell around it."""
+    before = re.split(r'[\r\n,;\t"]', text[max(position - 20, 0) : position])[-1]
+    after = re.split(r'[\r\n,;\t"]', text[position : position + 20])[0]
+    line = first_line + text.count("\n", 0, position)
+    return f"{path}, line {line}", before + after
