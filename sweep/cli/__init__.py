@@ -15,6 +15,8 @@ from .signals import Stopped, stopping_on_signals
 # Each name is a module of this package with a function of the same name, in the order of `--help`.
 COMMANDS = (
     "run",
+    "check",
+    "status",
     "example",
 )
 

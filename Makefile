@@ -1,0 +1,26 @@
+# `make demo` and `make test` each set up a virtual environment of their own.
+
+# The first Python of version 3.11 or later; choose another with `make test PYTHON=python3.13`.
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+DEMO_VENV ?= .venv-demo
+TEST_VENV ?= .venv
+
+.PHONY: demo test
+
+demo: $(DEMO_VENV)/installed-plot
+	$(DEMO_VENV)/bin/sweep run configs/gpp_age.toml --out results/gpp_age --overwrite
+	$(DEMO_VENV)/bin/sweep report results/gpp_age
+
+test: $(TEST_VENV)/installed-test
+	$(TEST_VENV)/bin/ruff check
+	$(TEST_VENV)/bin/ruff format --check
+	$(TEST_VENV)/bin/mypy
+	$(TEST_VENV)/bin/pytest -n 2 --dist loadfile
+
+# VENV/installed-EXTRA marks an environment that holds the project with that extra.
+$(DEMO_VENV)/installed-plot $(TEST_VENV)/installed-test: pyproject.toml
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with PYTHON=..." >&2; exit 1; }
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$(@F:installed-%=%)]"
+	touch $@

@@ -1,0 +1,49 @@
+"""`sweep check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from ..messages import counted, duration, file_size, say
+from .options import Device, Precision, StudyFile
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+
+def check(study: StudyFile, device: Device = "auto", precision: Precision = "float64") -> None:
+    """Validate a study; count its scenarios, and estimate time and disk."""
+    from ..runs.engine import disk_warnings
+    from ..runs.estimate import time_sample
+    from ..runs.layout import Layout
+    from ..runs.plan import ChunkPlan
+    from ..solver import Solver
+    from ..study import load_study
+
+    loaded = load_study(study)
+    solver = Solver(loaded.problem, loaded.given, device, precision)
+    platform = solver.executor.devices[0].platform
+    plan = ChunkPlan.choose(loaded.size, None, platform)
+    size = Layout.of(loaded).estimate_bytes(plan)
+    for warning in [*loaded.warnings, *disk_warnings(Path("results", loaded.name), size)]:
+        say(f"warning: {warning}")
+    problem = loaded.problem
+    settings = [problem.model, problem.law or problem.process, f"policy {problem.policy}", problem.formula]
+    typer.echo(f"{study} is valid.\nModel      {', '.join(filter(None, settings))}")
+    typer.echo(f"Scenarios  {loaded.size:,}{_factors(loaded)}")
+    typer.echo(f"Disk       about {file_size(size)} in {counted(plan.parts, 'part')}")
+    timing = time_sample(loaded, solver)
+    typer.echo(
+        f"Time       about {duration(timing.starting_seconds + timing.solving_seconds)} on this {platform}, "
+        f"of which {duration(timing.starting_seconds)} to start; from solving "
+        f"{counted(timing.rows_tried, 'row')}"
+    )
+
+
+def _factors(study: "Study") -> str:
+    factors = [counted(study.table_rows, "table row")] if study.table_rows > 1 else []
+    if study.design:
+        factors.append(counted(study.samples, f"{study.design.method} point"))
+    factors += [f"{len(axis):,} {name}" for name, axis in study.axes.items()]
+    return f" = {' x '.join(factors)}" if factors else ""
