@@ -20,6 +20,8 @@ Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 # A range up to this length is computed once and kept.
 _KEPT_LENGTH = 2**16
+# The powers of ten that are exact in float64.
+_POWERS = np.array([float(10**n) for n in range(23)])
 
 
 class Axis(ABC):
@@ -116,7 +118,7 @@ def _evenly(start: float, stop: float, num: int, index: Floats) -> Floats:
     first, last = _as_typed(start), _as_typed(stop)
     step = (last - first) / max(num - 1, 1)
     unit = math.lcm(first.denominator, step.denominator)
-    if max(abs(first), abs(last), 1) * unit <= 2**52:
+    if unit <= 2**52 / max(abs(start), abs(stop), 1):
         return (float(first * unit) + float(step * unit) * index) / unit
     share = index / max(num - 1, 1)
     return start * (1 - share) + stop * share
@@ -125,13 +127,10 @@ def _evenly(start: float, stop: float, num: int, index: Floats) -> Floats:
 def _powers_of_ten(exponents: Floats) -> Floats:
     """10^x, with 7.999999999999999 and its like put back on the short decimal that they stand for."""
     with np.errstate(all="ignore"):
-        values = np.exp(exponents * math.log(10))
+        values = np.power(10.0, exponents)
         scale = _POWERS[np.clip(6 - exponents, 0, len(_POWERS) - 1).astype(np.intp)]
         short = np.rint(values * scale) / scale
         return np.where(np.abs(short - values) <= 2e-14 * values, short, values)
-
-
-_POWERS = np.array([float(10**n) for n in range(23)])
 
 
 class Range(Section):

@@ -28,7 +28,7 @@ _TOP_KEYS = (*Problem.model_fields, *_OWN_KEYS)
 
 
 def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
-    """Read and validate a study. A table's path is relative to the file, or for a dict to the working folder."""
+    """Read and validate a study. A dict's table is relative to the working folder, a file's to the file."""
     if isinstance(source, Mapping):
         return _build(plain_data(source), "study", Path())
     if not isinstance(source, str | os.PathLike):
@@ -61,7 +61,7 @@ def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
         return study
 
     # The header alone shows most mistakes, so they are refused before a long table is read.
-    scanner = open_table(settings["scenarios"], folder, list(domains))
+    scanner = open_table(settings["scenarios"], folder, domains)
     for key in scanner.parameters:
         if key in entries:
             raise InputError(
@@ -73,7 +73,7 @@ def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
             ["scenario", *result_schema(bind(problem, [*entries, *scanner.parameters])).names]
         )
         study.table, extremes = scanner.scan()
-        check_parameters(problem, fixed, {key: _usable(ends, domains[key]) for key, ends in extremes.items()})
+        check_parameters(problem, fixed, extremes)
     except InputError as error:
         key = error.place.removeprefix("parameters.")
         if error.source or key in entries:
@@ -128,7 +128,7 @@ def _parse_design(settings: dict[str, Any], distributions: dict[str, Distributio
     if "design" not in settings:
         if distributions:
             raise InputError(
-                "a distribution needs a [design] table; add one with method = 'sobol' and samples = 1024, say",
+                "a distribution needs a [design] table; add one, with samples = 1024, say",
                 f"parameters.{next(iter(distributions))}",
             )
         return None
@@ -177,8 +177,3 @@ def _check_draws(distribution: Distribution, domain: Domain | None, place: str) 
         f"{place}: about {100 * outside:.2g}% of the draws are not {domain}, and their rows will be invalid; "
         "to avoid that, use distribution = 'truncnormal' with low and high"
     ]
-
-
-def _usable(values: Any, domain: Domain) -> Any:
-    """Those of a column's telling values that a valid row could hold: a bad row makes nothing else needed."""
-    return values[domain.contains(values)] if domain.contains(values).any() else None

@@ -38,7 +38,8 @@ def random_words(key: str, start: int, stop: int) -> Words:
         words ^= words >> shift
         words *= factor
     words ^= words >> 31
-    return words >> (64 - BITS)
+    words >>= 64 - BITS
+    return words
 
 
 def _unit(words: Words) -> Floats:
@@ -84,7 +85,7 @@ class LatinHypercube:
 
 
 class Sobol:
-    """A Sobol coordinate in Gray-code order: point i is `shift` xor the directions at the digits of i ^ i >> 1."""
+    """A Sobol coordinate: point i is `shift` xor the directions at the binary digits of i's Gray code."""
 
     # Points come in runs of 2^10 that differ only by one xor.
     _RUN_BITS = 10
@@ -103,7 +104,7 @@ class Sobol:
 
     def between(self, start: int, stop: int) -> Floats:
         first = start >> self._RUN_BITS << self._RUN_BITS
-        heads = self._at(np.arange(first, stop, len(self._run))) ^ self.shift
+        heads = self._at(np.arange(first, stop, len(self._run))) ^ np.uint64(self.shift)
         return _unit((heads[:, None] ^ self._run).ravel()[start - first : stop - first])
 
     def _at(self, index: NDArray[np.int64]) -> Words:

@@ -101,7 +101,7 @@ def plain_data(value: Any, place: str = "", depth: int = 0) -> Any:
         )
         if length > limits.LIST_LENGTH:
             raise InputError(
-                f"lists more values than the limit of {limits.LIST_LENGTH:,}; use a range or a scenario table",
+                f"lists more values than the limit of {limits.LIST_LENGTH:,}; use a range or a table",
                 place,
             )
         items = value.tolist() if hasattr(value, "tolist") else list(value)

@@ -72,7 +72,7 @@ class Study:
         if not 0 <= start <= stop <= self.size:
             raise IndexError(f"scenarios {start} to {stop} are not within the study's {self.size}")
         parameters: dict[str, float | Floats] = dict(self.constants)
-        copied = {}
+        copied: dict[str, pa.Array] = {}
         stride = 1
         for name, axis in reversed(self.axes.items()):
             parameters[name] = grid.column(axis.between, len(axis), stride, start, stop)

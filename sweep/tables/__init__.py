@@ -1,9 +1,6 @@
 """Scenario tables: CSV, TSV, xlsx and Parquet files, checked once and then read by row range."""
 
-from typing import Any
+from .scanner import Scanner, open_table
+from .table import Table
 
-Table = Any
-
-
-def open_table(settings: Any, folder: Any, parameters: Any) -> Any:
-    raise NotImplementedError
+__all__ = ["Scanner", "Table", "open_table"]

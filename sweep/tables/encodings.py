@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from .options import TableOptions
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -20,7 +21,6 @@ _MARKS = {
 _SYMBOL = r"[ƒ†‡ˆ‰˜¡-©«¬®¯±³¶¸¹»-¿÷‚„‹›]"
 _NOT_WESTERN = re.compile(rf"\ufffd|[À-ÿ]{{3}}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[^\W\d]{_SYMBOL}[^\W\d]|[^\x00-\x7f]{{4}}")
 _CHUNK = 2**20
-REMEDY = 'name it in the study: scenarios = { file = "…", encoding = "cp1250" }, or save the table as UTF-8'
 
 
 def marked_encoding(head: bytes) -> tuple[str | None, int]:
@@ -34,17 +34,18 @@ def marked_encoding(head: bytes) -> tuple[str | None, int]:
     return None, 0
 
 
-def choose_encoding(path: Path, stated: str | None, warnings: list[str]) -> tuple[str, int]:
+def choose_encoding(path: Path, options: TableOptions, warnings: list[str]) -> tuple[str, int]:
     """A table's encoding, with its byte order settled, and the offset at which its text begins."""
     with path.open("rb") as file:
         marked, skipped = marked_encoding(file.read(4096))
     if marked:
         return marked, skipped
-    if stated:
-        name = codecs.lookup(stated).name
+    if options.encoding:
+        name = codecs.lookup(options.encoding).name
         return {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(name, name), 0
     if _is_utf8(path):
         return "utf-8", 0
+    remedy = "save it as UTF-8, or name its encoding, as in " + options.remedy('encoding = "cp1250"')
     example = None
     for line, chunk in _chunks(path):
         if chunk.isascii():
@@ -52,17 +53,13 @@ def choose_encoding(path: Path, stated: str | None, warnings: list[str]) -> tupl
         text = chunk.decode("cp1252", errors="replace")
         if odd := _NOT_WESTERN.search(text):
             source, words = _quote(path, line, text, odd.start())
-            raise InputError(
-                f"is not UTF-8, and as Windows-1252 it reads {words!r}; find its encoding and {REMEDY}",
-                "scenarios.encoding",
-                source,
-            )
+            raise InputError(f"is not UTF-8, and as Windows-1252 it reads {words!r}; {remedy}", source=source)
         if example is None and (first := re.search(r"[^\x00-\x7f]", text)):
             example = _quote(path, line, text, first.start())
     if example:
         warnings.append(
             f"{example[0]}: not UTF-8, so read as Windows-1252, which gives {example[1]!r}; "
-            f"if the encoding is another, {REMEDY}"
+            f"if that is wrong, {remedy}"
         )
     return "cp1252", 0
 

@@ -1,0 +1,62 @@
+"""Parquet tables, decoded page by page so that even one huge row group takes little memory."""
+
+import bisect
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import InputError
+from .source import Piece
+
+PIECE_CELLS = 2**19
+
+
+class ParquetFile:
+    def __init__(self, path: Path) -> None:
+        self.path, self._label = path.absolute(), str(path)
+        with self._open() as file:
+            self.headers: list[str] = file.schema_arrow.names
+            sizes = [file.metadata.row_group(group).num_rows for group in range(file.num_row_groups)]
+        self._group_starts = [0, *itertools.accumulate(sizes)]
+
+    def entry(self, row: int) -> int:
+        return self._group_starts[self._group_of(row)]
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}"
+
+    def pieces(self, row: int) -> Iterator[Piece]:
+        first_row, rows = self.entry(row), max(PIECE_CELLS // max(len(self.headers), 8), 1)
+        with self._open() as file:
+            groups = range(self._group_of(row), file.num_row_groups)
+            for batch in file.iter_batches(rows, groups, use_threads=False) if groups else ():
+                if batch.num_rows:
+                    yield Piece(first_row, [_plain(column) for column in batch.columns])
+                first_row += batch.num_rows
+
+    def _group_of(self, row: int) -> int:
+        return bisect.bisect_right(self._group_starts, row) - 1
+
+    @contextmanager
+    def _open(self) -> Iterator[pq.ParquetFile]:
+        try:
+            with pq.ParquetFile(
+                self.path, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
+            ) as file:
+                yield file
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            reason = str(error).strip().split("\n")[0]
+            raise InputError(
+                f"is not a readable Parquet file ({reason}); write it again", source=self._label
+            ) from None
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Categories as their values, and text in one type: both are ways of storing, which differ by writer."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    return column.cast(pa.string()) if column.type in (pa.large_string(), pa.string_view()) else column

@@ -1,0 +1,63 @@
+"""A checked scenario table: what is known of it without its file, and its rows."""
+
+import base64
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import SweepError
+from ..kernels.parameters import REAL
+from .options import TableOptions
+from .reader import Reader, Rows
+
+
+@dataclass(eq=False)
+class Table:
+    """`digests` cover each column's values, so they do not depend on how the file was saved."""
+
+    options: TableOptions
+    folder: Path
+    rows: int
+    parameters: tuple[str, ...]
+    copied_schema: pa.Schema
+    digests: dict[str, str]
+    reader: Reader | None = None
+
+    def read(self, start: int, stop: int) -> Rows:
+        if start == stop:
+            copied = {field.name: pa.nulls(0, field.type) for field in self.copied_schema}
+            return Rows({name: np.empty(0) for name in self.parameters}, copied)
+        self.reader = self.reader or self._reopen()
+        return self.reader.read(start, stop)
+
+    def record(self) -> dict[str, Any]:
+        source = self.options.model_dump(exclude_defaults=True)
+        # A record travels with the results, where this machine's folders mean nothing.
+        if (file := PureWindowsPath(self.options.file)).anchor:
+            source["file"] = file.name
+        return {
+            "source": source,
+            "rows": self.rows,
+            "parameters": list(self.parameters),
+            "copied": [[field.name, str(field.type)] for field in self.copied_schema],
+            "copied_schema": base64.b64encode(self.copied_schema.serialize()).decode(),
+            "digests": self.digests,
+        }
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], folder: Path) -> Self:
+        schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(record["copied_schema"])))
+        options = TableOptions.of(record["source"])
+        return cls(options, folder, record["rows"], tuple(record["parameters"]), schema, record["digests"])
+
+    def _reopen(self) -> Reader:
+        from .scanner import Scanner
+
+        scanner = Scanner(self.options, self.folder, dict.fromkeys(self.parameters, REAL))
+        found, _ = scanner.scan()
+        if found.digests != self.digests or found.reader is None:
+            raise SweepError(f"{scanner.path}: the scenario table has changed since the run; restore it")
+        return found.reader
