@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, SweepError
 
 if TYPE_CHECKING:
+    from .analysis.compromise import robust as robust
+    from .analysis.indices import sensitivity as sensitivity
     from .arrays import solve as solve
+    from .reporting.publishing import plot as plot
+    from .reporting.publishing import report as report
     from .runs.engine import run as run
     from .runs.frames import load as load
 
@@ -15,6 +19,10 @@ _MODULE_OF = {
     "solve": "arrays",
     "run": "runs.engine",
     "load": "runs.frames",
+    "sensitivity": "analysis.indices",
+    "robust": "analysis.compromise",
+    "report": "reporting.publishing",
+    "plot": "reporting.publishing",
 }
 
 __all__ = ["InputError", "SweepError"]

@@ -17,6 +17,11 @@ COMMANDS = (
     "run",
     "check",
     "status",
+    "sensitivity",
+    "robust",
+    "report",
+    "plot",
+    "models",
     "example",
 )
 

@@ -1,0 +1,79 @@
+"""One policy for all scenarios: the cheapest on average, and the one that is never far from the best."""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..errors import InputError, SweepError
+from ..messages import counted
+from ..runs import open_run
+from .objectives import Space, least_mean_cost, least_worst_regret
+from .population import Population
+from .pricing import Policy, Pricing
+
+
+@dataclass(frozen=True)
+class Robust:
+    """`policies` has one row for the objective `mean_cost` and one for `worst_regret`.
+
+    Its regrets are fractions: (cost rate − the scenario's optimal cost rate) / |optimal cost rate|.
+    """
+
+    policies: pd.DataFrame
+    scenarios: int
+    notes: tuple[str, ...]
+
+
+def robust(run: str | os.PathLike[str], *, device: str = "auto") -> Robust:
+    """The single T, k or N with the least mean cost rate over a run, and that with the least worst regret."""
+    pricing = Pricing(open_run(run), device)
+    population = Population(pricing)
+    if not population.size:
+        message = "no row was solved, so there is no policy to choose; 'sweep status' gives the reasons"
+        raise InputError(message, source=str(run))
+    space = Space(population)
+    cheapest = least_mean_cost(population, space)
+    if population.outcome(cheapest).mean_cost == math.inf:
+        raise SweepError(f"{run}: no policy within the study's [search] has a finite cost in every scenario")
+    safest = least_worst_regret(population, space) if population.costless < population.size else cheapest
+    chosen = {"mean_cost": cheapest, "worst_regret": safest}
+    return Robust(
+        pd.DataFrame([_row(population, objective, policy) for objective, policy in chosen.items()]),
+        population.size,
+        tuple(_notes(population, space, list(chosen.values()))),
+    )
+
+
+def _row(population: Population, objective: str, policy: Policy) -> dict[str, object]:
+    outcome = population.outcome(policy)
+    return {
+        "objective": objective,
+        **{name: policy.age if name == "T" else policy.failures for name in population.pricing.variables},
+        "mean_cost_rate": outcome.mean_cost,
+        **dict(zip(("regret_median", "regret_p95", "regret_max"), outcome.regret, strict=True)),
+    }
+
+
+def _notes(population: Population, space: Space, policies: list[Policy]) -> Iterator[str]:
+    pricing = population.pricing
+    if pricing.freed:
+        names = " and ".join(pricing.freed)
+        yield f"The study gave {names}. Each scenario is counted once here, with {names} chosen freely."
+    if population.unsolved:
+        yield f"Left out as invalid or failed: {counted(population.unsolved, 'scenario')}."
+    if population.costless:
+        yield (
+            f"The optimal cost rate is 0 in {counted(population.costless, 'scenario')}. Relative regret has "
+            "no meaning there, so they count towards the mean cost rate only."
+        )
+    limits = {
+        f"{pricing.count_name}_max": pricing.count_name
+        and any(p.failures == space.counts[-1] for p in policies)
+    }
+    for key, bound in zip(("T_min", "T_max"), space.bounds, strict=True):
+        limits[key] = any(policy.age == bound < math.inf for policy in policies)
+    for key in filter(limits.get, limits):
+        yield f"A policy lies at {key}, so a better one may lie beyond; widen [search] to find out."

@@ -1,0 +1,207 @@
+"""Which parameter drives an output: the variance indices that a run's design supports, and no others."""
+
+import itertools
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..kernels.status import TOLERANCES
+from .binned import Effect, Levels, first_order_estimate, main_effect, sample_of
+from .factors import Factor, factors_of, level_values
+from .outputs import alternatives, read_output
+from .saltelli import CONFIDENCE, sobol_indices
+from .spool import Spool
+from .variance import Standardised, joint_shares, level_means, standardise, total_index
+
+if TYPE_CHECKING:
+    from ..runs import Run
+
+METHODS = {
+    "exact": "exact over the rows of this run, each weighing the same",
+    "saltelli": f"Sobol indices from the Saltelli design, with {CONFIDENCE:.0%} bootstrap intervals",
+    "estimate": "first-order estimates from the data; total indices need a full grid or a saltelli design",
+}
+_FEW_LEVELS = 100
+_NOTABLE_CORRELATION = 0.3
+
+
+class _Index(NamedTuple):
+    parameter: str
+    first_order: float
+    total_order: float = math.nan
+    first_low: float = math.nan
+    first_high: float = math.nan
+    total_low: float = math.nan
+    total_high: float = math.nan
+    method: str = "estimate"
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The shares of an output's variance, strongest first, and what to know when reading them.
+
+    `indices` has a row for each varying parameter, and `pairs` one for each pair of axes. `infinite` and
+    `null` count the rows that were left out. `effects` holds each parameter's main effect.
+    """
+
+    output: str
+    indices: pd.DataFrame
+    pairs: pd.DataFrame
+    rows: int
+    infinite: int
+    null: int
+    notes: tuple[str, ...]
+    effects: dict[str, Effect] = field(repr=False)
+
+
+def sensitivity(run: str | os.PathLike[str], output: str = "cost_rate") -> Sensitivity:
+    """Variance-based indices of `output` in the run folder `run`.
+
+    `output` is a numeric column, `1/COLUMN`, `log:COLUMN`, `finite:COLUMN`, or a status such as `never`.
+    Rows where it is infinite or null are left out with a warning, and the indices are then estimates.
+    """
+    from ..runs import open_run
+
+    result = analyse(open_run(run), output)
+    if result.infinite or result.null:
+        warnings.warn(result.notes[0], stacklevel=2)
+    return result
+
+
+def analyse(run: "Run", output: str) -> Sensitivity:
+    if not isinstance(output, str):
+        raise InputError(f"should be the name of one column, not {output!r}", "output")
+    return decompose(
+        output,
+        Spool(read_output(run, output)),
+        factors_of(run.study),
+        lambda factor, name: Spool(level_values(run, factor, name)),
+        lambda infinite, null: alternatives(run, output, infinite, null),
+    )
+
+
+def decompose(
+    output: str,
+    raw: Spool,
+    factors: Sequence[Factor],
+    values_of: Callable[[Factor, str], Spool],
+    instead: Callable[[int, int], str],
+) -> Sensitivity:
+    """Analyse the numbers `raw`, laid out as `factors`. `values_of` gives a parameter at each level."""
+    y = standardise(raw)
+    notes = list(_output_notes(output, y, instead))
+    indices: list[_Index] = []
+    effects: dict[str, Effect] = {}
+    pairs = []
+    if y.deviation > 0:
+        means = level_means(y.values, factors)
+        weights = {} if y.finite is None else level_means(y.finite, factors)
+        shares = {}
+        for factor in factors:
+            levels = Levels(means[factor], weights.get(factor))
+            shares[factor] = levels.explained() / factor.levels / y.finite_share
+            varying = {name: x for name in factor.parameters if _varies(x := values_of(factor, name))}
+            indices += _factor_indices(y, factor, levels, varying, shares[factor])
+            notes += _factor_notes(factor, varying, shares[factor] if len(factors) > 1 else None)
+            for name, x in varying.items():
+                effect = main_effect(x, levels, balanced=factor.kind == "axis" or len(varying) == 1)
+                effects[name] = Effect(effect.x, y.mean + y.deviation * effect.y)
+        if y.finite is None:
+            pairs = [
+                (*first.parameters, *second.parameters, _share(joint - shares[first] - shares[second]))
+                for first, second, joint in joint_shares(y.values, factors)
+            ]
+        if not indices:
+            notes.append("No parameter varies in this run, so there are no indices.")
+    indices.sort(key=lambda index: -np.fmax(index.first_order, index.total_order).item())
+    pairs.sort(key=lambda pair: -pair[2])
+    return Sensitivity(
+        output,
+        pd.DataFrame(indices, columns=list(_Index._fields)),
+        pd.DataFrame(pairs, columns=["parameter", "other", "second_order"]),
+        len(raw),
+        y.infinite,
+        y.null,
+        tuple(notes),
+        effects,
+    )
+
+
+def _varies(values: Spool) -> bool:
+    low = min(np.fmin.reduce(block, initial=math.inf) for block in values)
+    return any((block > low).any() for block in values)
+
+
+def _share(value: float) -> float:
+    """A share within [0, 1], and 0 where only rounding makes it more."""
+    return min(value, 1.0) if value > 1e-14 else 0.0
+
+
+def _factor_indices(
+    y: Standardised, factor: Factor, levels: Levels, varying: dict[str, Spool], share: float
+) -> Iterator[_Index]:
+    # Leaving rows out breaks the balance that exact and Saltelli indices rest on.
+    if y.finite is None and factor.kind == "axis":
+        for name in varying:
+            yield _Index(name, _share(share), _share(total_index(y.values, factor)), method="exact")
+    elif y.finite is None and factor.kind == "saltelli":
+        first, total = sobol_indices(y.values, levels.means, factor)
+        columns = first.estimate, total.estimate, first.low, first.high, total.low, total.high
+        for name, *numbers in zip(factor.parameters, *columns, strict=True):
+            if name in varying:
+                yield _Index._make([name, *numbers, "saltelli"])
+    elif len(varying) == 1:
+        yield _Index(next(iter(varying)), _share(share))
+    else:
+        for name, x in varying.items():
+            yield _Index(name, _share(first_order_estimate(x, levels) / factor.levels / y.finite_share))
+
+
+def _output_notes(output: str, y: Standardised, instead: Callable[[int, int], str]) -> Iterator[str]:
+    rows = len(y.values)
+    if y.finite is not None:
+        counts = [f"{kind} in {n:,}" for kind, n in [("infinite", y.infinite), ("null", y.null)] if n]
+        kept = rows - y.infinite - y.null
+        effect = (
+            f"Those rows are left out, so the indices are first-order estimates for the other {kept:,} alone."
+            if kept
+            else "That leaves nothing to analyse."
+        )
+        yield (
+            f"{output} is {' and '.join(counts)} of {rows:,} rows. {effect} "
+            f"To take in every row, analyse instead {instead(y.infinite, y.null)}."
+        )
+    if y.deviation == 0:
+        where = "every row" if y.finite is None else "every finite row"
+        yield f"{output} is constant, {y.mean:.6g} in {where}, so there is no variance to share out."
+    elif y.deviation < TOLERANCES["float64"].cost * abs(y.mean):
+        yield (
+            f"{output} varies by only {y.deviation / abs(y.mean):.1e} of its mean, which is within the "
+            "solver's tolerance, so the indices may describe numerical error."
+        )
+
+
+def _factor_notes(factor: Factor, varying: dict[str, Spool], share: float | None) -> Iterator[str]:
+    if factor.kind == "axis" or len(varying) < 2:
+        return
+    source = "table rows" if factor.kind == "table" else "samples"
+    if share is not None:
+        yield f"The {source} ({', '.join(varying)}) together explain {_share(share):.1%} of the variance."
+    if factor.levels < _FEW_LEVELS:
+        yield f"With only {factor.levels} {source}, the indices of {', '.join(varying)} are rough."
+    if factor.kind == "table":
+        ranks = pd.DataFrame({name: sample_of(x) for name, x in varying.items()}).rank().corr()
+        threshold = max(_NOTABLE_CORRELATION, min(3 / math.sqrt(factor.levels), 0.9))
+        for one, other in itertools.combinations(varying, 2):
+            if abs(correlation := ranks[one][other]) > threshold:
+                yield (
+                    f"{one} and {other} are correlated in the table (rank correlation {correlation:.2f}), "
+                    "so each one's index includes some of the other's effect."
+                )

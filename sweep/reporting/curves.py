@@ -1,0 +1,190 @@
+"""The cost rate against the policy for a few typical scenarios, each with its optimum."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from ..analysis.pricing import Policy, Pricing
+from ..analysis.spool import Floats
+from .canvas import (
+    COLOUR_MAP,
+    INK,
+    PALETTE,
+    Axes,
+    NothingToDraw,
+    Panel,
+    add_colour_bar,
+    label,
+    legend_below,
+    literal,
+    rule,
+)
+from .overview import Overview
+from .words import number
+
+# A study of up to this many scenarios has them all drawn; a larger one, those at `_PERCENTILES` of cost.
+_FEW_SCENARIOS = 16
+_PERCENTILES = (10, 30, 50, 70, 90)
+_CANDIDATES = 512
+_MOST_SURFACES = 4
+_DASHES = ("-", "--", "-.", ":")
+_NAMED_PARAMETERS = 3
+
+
+class _Curves:
+    """The chosen scenarios, at their optima, from the cheapest unless all are drawn."""
+
+    def __init__(self, overview: Overview) -> None:
+        self.overview = overview
+        self.pricing = pricing = Pricing(overview.run, overview.device)
+        rows = overview.sample
+        rows = rows.drop_duplicates(pricing.varying) if pricing.varying else rows[:1]
+        if pricing.freed:
+            rows = pricing.optimise(rows.sample(min(len(rows), _CANDIDATES), random_state=0).sort_index())
+        rows = rows[np.isfinite(rows["cost_rate"])]
+        if not len(rows):
+            raise NothingToDraw("no row was solved")
+        if len(rows) > _FEW_SCENARIOS:
+            rows = rows.sort_values("cost_rate").iloc[[len(rows) * p // 100 for p in _PERCENTILES]]
+        self.rows = rows
+        self.names = dict(zip(rows.index, self._describe(rows), strict=True))
+
+    def _describe(self, rows: pd.DataFrame) -> list[str]:
+        """Each scenario's label in its table, if it has one, and the parameters that matter most."""
+        ranked = self.overview.strongest("cost_rate")
+        shown = [name for name in ranked if name in self.pricing.varying][:_NAMED_PARAMETERS]
+        texts = [", ".join(f"{name} {number(row[name])}" for name in shown) for _, row in rows.iterrows()]
+        for column in self.overview.run.manifest["copied_columns"][:1]:
+            ids = self.overview.run.take(rows.index, [column]).column(0).to_pylist()
+            texts = [
+                f"{str(own)[:18]}: {text}".removesuffix(": ") for own, text in zip(ids, texts, strict=True)
+            ]
+        return [text or "the scenario" for text in texts]
+
+    def optimum(self, row: pd.Series) -> Policy:
+        count = self.pricing.count_name
+        return Policy(
+            int(row[count]) if count else 1, row["T"] if "T" in self.pricing.variables else math.inf
+        )
+
+    def points(self, variable: str, rows: pd.DataFrame, ages: int) -> tuple[Floats, bool]:
+        """Values of `variable` across the optima of `rows`, or the study's; and if on a log scale."""
+        best = rows[variable].to_numpy()
+        given = np.empty(0)
+        if variable in self.overview.varying:
+            given = self.overview.sample[variable].to_numpy()
+            given = given[np.isfinite(given)]
+        if variable != "T":
+            if len(given):
+                return np.arange(min(*given, *best), max(*given, *best) + 1), False
+            return np.arange(1.0, min(2 * best.max() + 4, self.pricing.problem.search.max_count) + 1), False
+        if len(given) and given.min() < given.max():
+            spanned = np.concatenate([given, best[np.isfinite(best)]])
+            low, high, log = spanned.min(), spanned.max(), self.overview.log_scale("T")
+        else:
+            # A scenario that is never replaced by age shows its cost levelling out over its mean cycle.
+            scales = np.where(np.isfinite(best), best, rows["cycle_length"])
+            scales = scales[np.isfinite(scales) & (scales > 0)]
+            if not len(scales):
+                scales = np.array([self.overview.study.constants.get("scale", 1.0)]) * [1, 10]
+            low, high = scales.min() / 5, scales.max() * 3
+            log = high > 60 * low
+        return (np.geomspace if log else np.linspace)(low, high, ages), bool(log)
+
+    def draw_lines(self, variable: str, rows: pd.DataFrame, axes: Axes) -> None:
+        """With two variables, the other one stays at each scenario's optimum."""
+        points, log = self.points(variable, rows, 120)
+        handles, drawn = [], []
+        for place, (scenario, row) in enumerate(rows.iterrows()):
+            optimum, best, colour = self.optimum(row), row[variable], PALETTE[place]
+            x = np.union1d(points, [best] if math.isfinite(best) else [])
+            policies = [
+                optimum._replace(age=v) if variable == "T" else optimum._replace(failures=v) for v in x
+            ]
+            costs = self.pricing.costs(rows.iloc[[place]], policies)[:, 0]
+            drawn.append(costs[np.isfinite(costs)])
+            text = literal(self.names[scenario], 56)
+            marker = "." if variable != "T" and len(x) <= 30 else ""
+            handles += axes.plot(x, costs, color=colour, ls=_DASHES[place % 4], marker=marker, label=text)
+            shape = "o" if math.isfinite(best) else ">"
+            axes.plot(
+                min(best, x[-1]),
+                row["cost_rate"],
+                shape,
+                color=colour,
+                mec="white",
+                ms=8,
+                clip_on=False,
+                zorder=5,
+            )
+        for shape, text, present in ("o", "optimum", np.isfinite), (">", "optimum at T = ∞", np.isinf):
+            if present(rows[variable]).any():
+                handles.append(Line2D([], [], ls="", marker=shape, color=INK, label=text))
+        label(axes.xaxis, self.overview.name_of(variable), log, variable != "T")
+        _frame_costs(axes, rows["cost_rate"].to_numpy(), drawn)
+        legend_below(axes, handles)
+
+    def draw_surface(self, rows: pd.DataFrame, axes: Axes) -> None:
+        """The cost rate over T and k for the one scenario in `rows`."""
+        ages, log = self.points("T", rows, 40)
+        counts, _ = self.points("k", rows, 0)
+        costs = self.pricing.costs(rows, [Policy(k, age) for k in counts for age in ages])
+        optimum, least = self.optimum(rows.iloc[0]), rows["cost_rate"].iloc[0]
+        costs = np.ma.masked_invalid(costs.reshape(len(counts), len(ages)))
+        top = max(float(np.quantile(costs.compressed(), 0.75)), least * 1.01) if costs.count() else least + 1
+        colours = axes.pcolormesh(
+            ages, counts, costs, cmap=f"{COLOUR_MAP}_r", vmin=least, vmax=top, rasterized=True
+        )
+        axes.set_xlim(ages[0], ages[-1])
+        finite = math.isfinite(optimum.age)
+        text = f"optimum: T = {number(optimum.age)}, k = {optimum.failures}"
+        spot = min(optimum.age, ages[-1]), optimum.failures
+        handles = axes.plot(
+            *spot, "o" if finite else ">", color=INK, mec="white", ms=8, clip_on=False, label=text
+        )
+        label(axes.xaxis, self.overview.name_of("T"), log)
+        label(axes.yaxis, self.overview.name_of("k"), whole=True)
+        add_colour_bar(axes, colours, "cost rate", extend="max")
+        legend_below(axes, [*axes.plot([], [], " ", label=literal(self.names[rows.index[0]], 56)), *handles])
+
+
+def _frame_costs(axes: Axes, optima: Floats, curves: list[Floats]) -> None:
+    """Show the neighbourhood of the optima: curves soar at both ends, and would flatten it."""
+    low, high = optima.min(), optima.max()
+    reach = max([high, *(costs.max() for costs in curves if len(costs))])
+    typical = max([high, *(np.median(costs) for costs in curves if len(costs))])
+    log = bool(high > 8 * low > 0)
+    if log:
+        axes.set_ylim(low / 1.3, min(reach * 1.2, 4 * high))
+    elif reach > low:
+        top = min(reach, 2 * high if low > 0 else low + 2 * (typical - low) or reach)
+        top = top if top > low else reach
+        axes.set_ylim(low - 0.08 * (top - low), top + 0.04 * (top - low))
+    label(axes.yaxis, "cost rate", log)
+    rule(axes.yaxis)
+
+
+def curve_panels(overview: Overview, outputs: list[str]) -> list[Panel]:
+    curves = _Curves(overview)
+    rows, variables = curves.rows, curves.pricing.variables
+    surfaces = []
+    if len(variables) == 2:
+        places = range(len(rows)) if len(rows) <= _MOST_SURFACES else [len(rows) // 2]
+        surfaces = [
+            Panel("Cost rate against T and k", partial(curves.draw_surface, rows.iloc[[place]]), (4.6, 4.2))
+            for place in places
+        ]
+        if curves.pricing.freed == variables and len(surfaces) == len(rows):
+            return surfaces
+    groups = [rows[start : start + len(PALETTE)] for start in range(0, len(rows), len(PALETTE))]
+    size = 4.6, 3.3 + 0.17 * (len(groups[0]) + 1)
+    panels = []
+    for variable in variables:
+        title = f"Cost rate against {variable}" + "".join(
+            f", at the best {v}" for v in variables if v != variable
+        )
+        panels += [Panel(title, partial(curves.draw_lines, variable, group), size) for group in groups]
+    return panels + surfaces

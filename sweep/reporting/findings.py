@@ -1,0 +1,132 @@
+"""What a run found, in a few plain sentences."""
+
+from collections.abc import Iterator
+
+from ..messages import counted
+from .overview import Overview, Spread
+from .words import listed, number, percent
+
+# A total index below this is negligible, and a pair's share above the next is worth a mention.
+_NEGLIGIBLE, _NOTABLE_PAIR = 0.01, 0.05
+# Indices closer than this ratio do not settle which parameter comes first.
+_CLOSE = 0.9
+
+
+def findings(overview: Overview) -> list[str]:
+    if not overview.solved:
+        return list(_cautions(overview))
+    sentences = [
+        *(_policy(overview, variable) for variable in overview.optimised),
+        _cost(overview),
+        *(sentence for output in reversed(overview.outputs) if (sentence := _drivers(overview, output))),
+    ]
+    return [*sentences, *_negligible(overview), *_cautions(overview)]
+
+
+def _range(spread: Spread, among: str = "scenarios") -> str:
+    low, high = spread.finite.extremes()
+    if number(low) == number(high):
+        return number(spread.median)
+    if len(spread.finite) < 20 or number(spread.low) == number(spread.high):
+        return f"typically {number(spread.median)}, and ranges from {number(low)} to {number(high)}"
+    return (
+        f"typically {number(spread.median)}, and lies between {number(spread.low)} and {number(spread.high)} "
+        f"in 90% of {among}"
+    )
+
+
+def _policy(overview: Overview, variable: str) -> str:
+    spread = overview.spread(variable)
+    if variable != "T":
+        things = overview.name_of(variable).removesuffix(f" {variable}")
+        return f"The best number of {things}, {variable}, is {_range(spread)}."
+    if not spread.infinite:
+        return f"The best replacement age T is {_range(spread)}."
+    if not len(spread.finite):
+        return "Replacement at a set age never pays here: no finite T beats T = ∞."
+    return (
+        f"In {percent(spread.infinite / overview.solved)} of scenarios replacement at a set age never pays. "
+        f"In the others the best age T is {_range(spread, 'them')}."
+    )
+
+
+def _cost(overview: Overview) -> str:
+    spread = overview.spread("cost_rate")
+    given = listed([name for name in overview.model.variables if name not in overview.optimised])
+    policy = f"With {given} as the study gives" if given else "At the best policy"
+    if not len(spread.finite):
+        return f"{policy}, the cost per unit of time is infinite."
+    sentence = f"{policy}, the cost per unit of time is {_range(spread)}."
+    if spread.infinite:
+        sentence += f" That leaves out {counted(spread.infinite, 'row')} where it is infinite."
+    if spread.finite.extremes()[0] < 0:
+        sentence += " A negative cost is a profit."
+    if overview.optimised and "saving" in overview.model.outputs:
+        saving = overview.spread("saving").median
+        if 0.001 < saving < 1:
+            sentence += f" It is typically {percent(saving)} less than with no planned replacement."
+    return sentence
+
+
+def _drivers(overview: Overview, output: str) -> str:
+    result = overview.sensitivity(output)
+    subject = "The cost" if output == "cost_rate" else f"The best {output}"
+    if not len(result.indices):
+        return ""
+    first, *others = result.indices.to_dict("records")
+    if not others:
+        return f"{subject} varies with {first['parameter']}, the only parameter that this study varies."
+
+    def share(index: dict) -> str:
+        return ("an estimated " if index["method"] == "estimate" else "") + percent(
+            min(index["first_order"], 1)
+        )
+
+    second, variance = (
+        others[0],
+        "its variance" if result.output == output else f"the variance of {result.output}",
+    )
+    if max(result.indices["first_order"]) < _NOTABLE_PAIR:
+        return f"{subject} depends on combinations of parameters: none alone explains much of {variance}."
+    if second["first_order"] > _CLOSE * first["first_order"]:
+        sentence = (
+            f"{subject} depends most on {first['parameter']} and {second['parameter']}, which by themselves "
+            f"explain {share(first)} and {share(second)} of {variance}."
+        )
+    else:
+        sentence = f"{subject} depends most on {first['parameter']}, "
+        sentence += f"which by itself explains {share(first)} of {variance}."
+        if second["first_order"] >= _NEGLIGIBLE:
+            sentence += f" Next is {second['parameter']}, with {share(second)}."
+    for one, other, joint in result.pairs[:1].itertuples(index=False):
+        if joint > _NOTABLE_PAIR:
+            sentence += f" The interplay of {one} and {other} adds {percent(joint)}."
+    return sentence
+
+
+def _negligible(overview: Overview) -> Iterator[str]:
+    """Only a total index can show that a parameter does not matter."""
+    tables = [table for output in overview.outputs if len(table := overview.sensitivity(output).indices)]
+    small = [set(t["parameter"][t[["total_order", "total_high"]].max(axis=1) < _NEGLIGIBLE]) for t in tables]
+    names = [name for name in overview.varying if small and all(name in group for group in small)]
+    if names:
+        verb = "matters" if len(names) == 1 else "matter"
+        yield (
+            f"Over the ranges studied, {listed(names)} hardly {verb}: under 1% of the variance, "
+            "interactions included."
+        )
+
+
+def _cautions(overview: Overview) -> Iterator[str]:
+    counts, rows = overview.run.status_counts(), overview.run.rows
+    if counts["at_limit"]:
+        yield (
+            f"In {percent(counts['at_limit'] / overview.solved)} of scenarios the best policy lies at a "
+            "limit of the search, so a better one may lie beyond it."
+        )
+    unsolved = [f"{counts[status]:,} {status}" for status in ("invalid", "failed") if counts[status]]
+    if unsolved:
+        effect = "are left out of these findings" if overview.solved else "leave nothing to report"
+        yield f"Rows without a result {effect}: {listed(unsolved)}, of {rows:,}."
+    if overview.study.problem.formula == "published":
+        yield "This run uses the formula as published, which can differ from the exact cost of the process."

@@ -1,0 +1,179 @@
+"""The report: one HTML page with its figures inside it, and no script or link to anything outside."""
+
+import base64
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ..analysis.indices import METHODS, Sensitivity
+from ..messages import counted
+from .canvas import NothingToDraw, arrange, render
+from .figures import FIGURES
+from .findings import findings
+from .markup import STYLE, Markup, table, tag
+from .overview import Overview
+from .provenance import provenance
+from .words import listed, percent
+
+_STATUS_MEANINGS = {
+    "ok": "Solved within tolerance",
+    "never": "No finite age beats never replacing by age",
+    "at_limit": "Best at a limit of the search; a better policy may lie beyond",
+    "invalid": "Inputs missing, or outside the model's domain",
+    "failed": "Tolerance not reached",
+}
+_PAIRS_SHOWN = 3
+
+
+def build_page(overview: Overview) -> str:
+    sections = {
+        "status": ("Rows by status", _status(overview)),
+        "distributions": ("Policy and cost", _distributions(overview)),
+        "indices": ("Sensitivity indices", _indices(overview)),
+        "effects": ("Main effects", _effects(overview)),
+        "map": ("Policy map", _map(overview)),
+        "curves": ("Cost curves", _curves(overview)),
+        "provenance": ("Provenance", provenance(overview)),
+    }
+    name = overview.study.name
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag(
+            "meta",
+            http_equiv="Content-Security-Policy",
+            content="default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+        ),
+        tag("title", f"{name}: replacement study"),
+        tag("style", STYLE),
+    )
+    main = tag(
+        "main",
+        tag(
+            "section",
+            tag("h2", "Findings"),
+            tag("ul", *(tag("li", s) for s in findings(overview))),
+            id="findings",
+        ),
+        tag("nav", *(tag("a", title, href=f"#{key}") for key, (title, _) in sections.items())),
+        *(tag("section", tag("h2", title), *content, id=key) for key, (title, content) in sections.items()),
+    )
+    body = tag("body", tag("header", tag("h1", name), tag("p", _scope(overview))), main)
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _scope(overview: Overview) -> str:
+    problem = overview.study.problem
+    varying = f", varying {listed(overview.varying)}" if overview.varying else ""
+    return (
+        f"A replacement study of {counted(overview.run.rows, 'scenario')}{varying}. "
+        f"Model {problem.model} ({problem.law or problem.process}), policy {problem.policy}."
+    )
+
+
+def _figure(overview: Overview, name: str, caption: str, *outputs: list[str]) -> Iterator[Markup]:
+    """The caption, and a block of panels for each list of `outputs`; or else the reason why there is none."""
+    blocks, reason = [], ""
+    for group in outputs or [overview.outputs]:
+        try:
+            panels = FIGURES[name](overview, group)
+        except NothingToDraw as nothing:
+            reason = str(nothing)
+            continue
+        sources = [base64.b64encode(render(arrange([panel]), "svg")).decode() for panel in panels]
+        images = [
+            tag("img", alt=panel.title, src=f"data:image/svg+xml;base64,{source}")
+            for panel, source in zip(panels, sources, strict=True)
+        ]
+        blocks.append(tag("div", *images, class_="panels"))
+    if caption or not blocks:
+        yield tag("p", caption) if blocks else tag("p", f"Nothing to show: {reason}.", class_="note")
+    yield from blocks
+
+
+def _status(overview: Overview) -> Iterator[Markup]:
+    run = overview.run
+    rows = [
+        (s, f"{n:,}", percent(n / run.rows), _STATUS_MEANINGS[s]) for s, n in run.status_counts().items() if n
+    ]
+    yield table(("Status", "Rows", "Share", "Meaning"), rows, numeric=(1, 2))
+    if len(rows) > 1:
+        yield from _figure(overview, "status", "")
+    if run.tally.invalid:
+        yield table(
+            ("Why invalid", "Rows"), [(why, f"{n:,}") for why, n in run.tally.invalid.items()], numeric=(1,)
+        )
+
+
+def _distributions(overview: Overview) -> Iterator[Markup]:
+    caption = "Distributions over all solved scenarios, each weighing the same."
+    if overview.solved > 1:
+        caption += " To choose one policy for all of them, use the command sweep robust."
+    return _figure(overview, "distributions", caption)
+
+
+def _indices(overview: Overview) -> Iterator[Markup]:
+    caption = (
+        "A first-order index is the share of an output's variance that would go if that one parameter were "
+        "known. A total index adds what the parameter does together with others."
+    )
+    yield from _figure(overview, "indices", caption)
+    if not overview.solved or not overview.varying:
+        return
+    results = {output: overview.sensitivity(output) for output in overview.outputs}
+    if tables := [_index_table(result) for result in results.values() if len(result.indices)]:
+        yield tag("div", *tables, class_="panels")
+    methods = dict.fromkeys(method for result in results.values() for method in result.indices["method"])
+    notes = [f"Method {method}: {METHODS[method]}." for method in methods]
+    if "T" in results and results["T"].output != "T":
+        never = counted(overview.spread("T").infinite, "row")
+        notes.append(f"T is infinite in {never}, so 1/T, which is 0 there, is analysed instead.")
+    notes += [note for result in results.values() for note in result.notes]
+    yield from (tag("p", note, class_="note") for note in dict.fromkeys(notes))
+
+
+def _index_table(result: Sensitivity) -> Markup:
+    def share(index: Any, order: str) -> str:
+        value, low, high = (100 * index[f"{order}_{column}"] for column in ("order", "low", "high"))
+        text = f"{value:z.1f}" + ("" if math.isnan(low) else f" ({low:z.1f} to {high:z.1f})")
+        return "–" if math.isnan(value) else text.replace("-", "−")
+
+    rows = [
+        (index["parameter"], share(index, "first"), share(index, "total"), index["method"])
+        for index in result.indices.to_dict("records")
+    ]
+    strongest = result.pairs[result.pairs["second_order"] >= 0.001][:_PAIRS_SHOWN].itertuples(index=False)
+    pairs = [f"{one} with {other} ({percent(joint)})" for one, other, joint in strongest]
+    return tag(
+        "div",
+        tag("h3", f"Indices of {result.output}"),
+        table(("Parameter", "First order, %", "Total, %", "Method"), rows, numeric=(1, 2)),
+        *([tag("p", f"Strongest pairs: {listed(pairs)}.", class_="note")] if pairs else []),
+    )
+
+
+def _effects(overview: Overview) -> Iterator[Markup]:
+    caption = (
+        "The mean of each output as one parameter changes and the others vary as in the study, strongest "
+        "first. Charts of one output share their vertical scale."
+    )
+    return _figure(overview, "effects", caption, *([output] for output in overview.outputs))
+
+
+def _map(overview: Overview) -> Iterator[Markup]:
+    subject = (
+        "The optimal policy" if overview.optimised else "The study gives the policy, so this is the cost rate"
+    )
+    caption = f"{subject} over the two parameters that move it most."
+    if len(overview.varying) > 2:
+        caption += " A cell averages over the other parameters."
+    return _figure(overview, "map", caption)
+
+
+def _curves(overview: Overview) -> Iterator[Markup]:
+    caption = (
+        "What other policies would cost in typical scenarios, from cheap to dear. Where a curve is flat around "
+        "its optimum, the exact choice matters little."
+    )
+    return _figure(overview, "curves", caption)

@@ -1,0 +1,114 @@
+"""`sweep.report` and `sweep.plot`."""
+
+import contextlib
+import importlib.util
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, SweepError, suggest
+from ..runs import Run, engine, open_run
+from ..runs.manifest import MANIFEST
+from ..runs.parts import DATA
+from .overview import Overview
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathName = str | os.PathLike[str]
+_IMAGE_KINDS = ("png", "svg")
+
+
+def report(run: PathName, out: PathName | None = None, *, device: str = "auto") -> Path:
+    """Write the run's report, one self-contained HTML page, to `out` (default `RUN/report.html`)."""
+    _require_matplotlib()
+    from .page import build_page
+
+    opened = open_run(run)
+    target = opened.path / "report.html" if out is None else _target(out, ("html", "htm"))
+    _write(target, build_page(Overview(opened, device)).encode(errors="replace"))
+    return target
+
+
+def plot(
+    source: PathName | Sequence[PathName],
+    figure: str,
+    out: PathName | None = None,
+    *,
+    output: str | None = None,
+    device: str = "auto",
+) -> "Figure":
+    """One figure of the report as a matplotlib figure, also written to `out` (.png or .svg) if that is given.
+
+    `figure` is status, distributions, indices, effects, map or curves. `source` is a run folder, a study file
+    (which is solved first), or a list of them to draw side by side. `output` replaces the policy and the cost
+    rate with any output that `sensitivity` takes.
+    """
+    _require_matplotlib()
+    from .canvas import NothingToDraw, arrange, render
+    from .figures import FIGURES
+
+    if figure not in FIGURES:
+        raise InputError(f"'{figure}' is not known; {suggest(figure, FIGURES)}", "figure")
+    if output is not None and figure in ("status", "curves"):
+        raise InputError(f"the figure '{figure}' shows no other output; leave this option out", "output")
+    target = None if out is None else _target(out, _IMAGE_KINDS)
+    sources = [source] if isinstance(source, str | os.PathLike) else list(source)
+    if not sources:
+        raise InputError("give at least one run folder or study file", "source")
+    with contextlib.ExitStack() as held:
+        panels = []
+        for path in sources:
+            overview = Overview(held.enter_context(_as_run(Path(path).expanduser(), device)), device)
+            try:
+                drawn = FIGURES[figure](overview, overview.outputs if output is None else [output])
+            except NothingToDraw as nothing:
+                raise InputError(f"has no figure '{figure}': {nothing}", source=str(path)) from None
+            prefix = f"{overview.study.name}\n" if len(sources) > 1 else ""
+            panels += [panel._replace(title=prefix + panel.title) for panel in drawn]
+        result = arrange(panels)
+    if target:
+        _write(target, render(result, target.suffix[1:].lower()))
+    return result
+
+
+def _require_matplotlib() -> None:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise SweepError("figures need matplotlib; run 'pip install matplotlib', or install the extra 'plot'")
+
+
+@contextlib.contextmanager
+def _as_run(path: Path, device: str) -> Iterator[Run]:
+    if not path.is_file() and path.suffix != ".toml":
+        yield open_run(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield open_run(engine.run(path, Path(folder, "run"), device=device, quiet=True))
+
+
+def _target(out: PathName, kinds: Sequence[str]) -> Path:
+    path = Path(out).expanduser()
+    if path.suffix[1:].lower() not in kinds or path.is_dir():
+        raise InputError(f"should name a file that ends in .{' or .'.join(kinds)}", source=str(path))
+    for folder in path.resolve().parents:
+        if folder.name == DATA and (folder.parent / MANIFEST).exists():
+            raise InputError(f"a run's {DATA} folder holds only Parquet; write elsewhere", source=str(path))
+    return path
+
+
+def _write(target: Path, content: bytes) -> None:
+    """An earlier file stays whole until the new one is."""
+    draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        os.replace(draft, target)
+    except OSError as error:
+        raise SweepError(
+            f"{target}: cannot be written: {error.strerror}; choose another place with --out"
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
