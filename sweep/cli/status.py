@@ -17,7 +17,8 @@ def status(run: RunFolder) -> None:
     plan = opened.plan
     lines = [
         f"{run}: {'complete' if opened.finished else 'unfinished'}, {100 * opened.rows // plan.rows}%: "
-        f"{opened.rows:,} of {counted(plan.rows, 'row')}, {len(opened.parts):,} of {counted(plan.parts, 'part')}",
+        f"{opened.rows:,} of {counted(plan.rows, 'row')}, "
+        f"{len(opened.parts):,} of {counted(plan.parts, 'part')}",
         *opened.tally.describe(),
     ]
     if opened.damaged:

@@ -1,14 +1,17 @@
 """Taking a folder for a job: new, resumed or overwritten, and safe from other jobs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from ..errors import InputError, SweepError
+from ..study import differences
 from .files import WORK, Lock, explaining_disk_errors, flush_folder
-from .manifest import MANIFEST, Manifest, UnreadableManifest, changes, plan_of, read_manifest, write_manifest
+from .manifest import MANIFEST, Manifest, UnreadableManifest, plan_of, read_manifest, write_manifest
 from .parts import DATA, has_seal, list_data, part_path
 from .plan import Shard
+
+_CHANGES_SHOWN = 8
 
 
 @contextmanager
@@ -18,7 +21,7 @@ def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan:
     A whole run holds it alone; shards hold it together, each with a lock of its own. With `keep_plan`
     a resumed run keeps its chunk plan instead of taking that of `wanted`.
     """
-    work = run / WORK
+    work, whole = run / WORK, shard.total == 1
     with ExitStack() as held:
         with explaining_disk_errors(run):
             _refuse_foreign(run)
@@ -26,33 +29,31 @@ def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan:
             # Jobs set up one at a time, so that shards may start at once.
             with closing(Lock(work / "setup.lock")) as setup:
                 setup.take(wait=True)
-                jobs = held.enter_context(closing(Lock(work / "jobs.lock")))
-                own = held.enter_context(closing(Lock(work / f"{shard.label}.lock")))
                 old = _existing(run, overwrite)
-                if old and keep_plan and not (overwrite and shard.total == 1):
-                    kept = wanted | {"chunk_plan": old["chunk_plan"]}
-                    wanted = wanted if overwrite and changes(old, kept) else kept
-                changed = changes(old, wanted) if old else []
+                changed = _changes(old, wanted, keep_plan) if old else []
                 if changed and not overwrite:
                     raise InputError(_explain(changed), source=str(run))
-                joining = old is not None and not changed and not (overwrite and shard.total == 1)
-                alone = shard.total == 1 or not joining
-                if not (own.take() and jobs.take(shared=not alone)):
+                # Every shard of an array has --overwrite, and must spare what the others have just written.
+                joined = None if changed or (overwrite and whole) else old
+                own, jobs = (
+                    held.enter_context(closing(Lock(work / f"{n}.lock"))) for n in (shard.label, "jobs")
+                )
+                if not (own.take() and jobs.take(shared=bool(joined) and not whole)):
                     raise SweepError(
-                        f"{run}: another job is running in this folder; wait for it, or use another --out"
+                        f"{run}: another job is running there; wait for it, or use another --out"
                     )
-                for draft in work.glob("*.tmp" if alone else f"{shard.label}.*.tmp"):
-                    draft.unlink(missing_ok=True)
-                if old and joining:
-                    wanted = old
-                    # The other shards of an array have --overwrite too, and may have finished.
-                    _delete(run, set(shard.parts(plan_of(old))) & list_data(run)[0] if overwrite else set())
-                else:
-                    _delete(run, _written_by_runs(run, old))
+                _delete_drafts(run, shard.label if joined and not whole else "*")
+                if not joined:
+                    _delete_parts(run, _written_by_runs(run, old))
                     write_manifest(run, wanted, shard.label)
+                elif overwrite:
+                    _delete_parts(run, shard.parts(plan_of(joined)))
                 (run / DATA).mkdir(exist_ok=True)
-                jobs.take(shared=shard.total > 1)
-        yield wanted
+                if not whole:
+                    jobs.take(shared=True)
+        # A killed worker of a cluster leaves its draft behind.
+        held.callback(_delete_drafts, run, shard.label)
+        yield joined or wanted
 
 
 def strays(run: Path, manifest: Manifest) -> list[str]:
@@ -93,6 +94,23 @@ def _existing(run: Path, overwrite: bool) -> Manifest | None:
     return None
 
 
+def _changes(old: Manifest, new: Manifest, keep_plan: bool) -> list[str]:
+    """Why the parts of `old` cannot serve `new`; nothing if they can."""
+    found = []
+    if old["fingerprint"] != new["fingerprint"]:
+        found = differences(old["study"], new["study"]) or ["the study's fingerprint changed"]
+    elif old["columns"] != new["columns"]:
+        found = ["this release writes other columns than the one that began the run"]
+    if len(found) > _CHANGES_SHOWN:
+        found[_CHANGES_SHOWN:] = [f"and {len(found) - _CHANGES_SHOWN} more in the study"]
+    if old["precision"] != new["precision"]:
+        found.append(f"precision was {old['precision']} and is now {new['precision']}")
+    before, now = plan_of(old).chunk_size, plan_of(new).chunk_size
+    if before != now and not keep_plan:
+        found.append(f"the chunk size was {before} and is now {now}")
+    return found
+
+
 def _explain(changed: list[str]) -> str:
     listed = "".join(f"\n  {change}" for change in changed)
     return (
@@ -106,8 +124,12 @@ def _written_by_runs(run: Path, old: Manifest | None) -> set[int]:
     return {part for part in list_data(run)[0] if part < planned or has_seal(part_path(run, part))}
 
 
-def _delete(run: Path, parts: set[int]) -> None:
+def _delete_parts(run: Path, parts: Iterable[int]) -> None:
     for part in parts:
         part_path(run, part).unlink(missing_ok=True)
-    if parts:
-        flush_folder(run / DATA)
+    flush_folder(run / DATA)
+
+
+def _delete_drafts(run: Path, owner: str) -> None:
+    for draft in (run / WORK).glob(f"{owner}.*.tmp"):
+        draft.unlink(missing_ok=True)

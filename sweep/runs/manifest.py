@@ -4,7 +4,7 @@ import base64
 import json
 import platform
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 _LIBRARIES = ("replacement-sweep", "jax", "jaxlib", "optax", "numpy", "scipy", "pyarrow")
-_CHANGES_SHOWN = 8
 
 Manifest = dict[str, Any]
 
@@ -110,41 +109,3 @@ def _check_shape(manifest: Manifest) -> None:
         and schema_of(manifest).names
     ):
         raise ValueError("not a manifest")
-
-
-def changes(old: Manifest, new: Manifest) -> list[str]:
-    """Why the parts of `old` cannot serve `new`; nothing if they can."""
-    found = []
-    if old["fingerprint"] != new["fingerprint"]:
-        found += list(_differences(old["study"], new["study"], "")) or ["the study's fingerprint changed"]
-    elif old["columns"] != new["columns"]:
-        found += _differences(old["columns"], new["columns"], "columns")
-    if len(found) > _CHANGES_SHOWN:
-        found[_CHANGES_SHOWN:] = [f"and {len(found) - _CHANGES_SHOWN} more in the study"]
-    found += _differences(old["precision"], new["precision"], "precision")
-    found += _differences(plan_of(old).chunk_size, plan_of(new).chunk_size, "chunk size")
-    return found
-
-
-def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key in old | new:
-            yield from _differences(old.get(key), new.get(key), f"{place}.{key}".removeprefix("."))
-        if place == "parameters" and old.keys() == new.keys() and list(old) != list(new):
-            yield f"{place}: their order was {', '.join(old)}, and is now {', '.join(new)}"
-    elif old == new:
-        return
-    elif place.endswith("digest"):
-        yield "the contents of the scenario table changed"
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        first = next(index for index, value in enumerate(old) if value != new[index])
-        yield from _differences(old[first], new[first], f"{place}[{first}]")
-    else:
-        yield f"{place} was {_brief(old)}, and is now {_brief(new)}"
-
-
-def _brief(value: Any) -> str:
-    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
-    if len(text) <= 70:
-        return text
-    return text[:60] + "..." + (f" ({len(value):,} values)" if isinstance(value, list) else "")

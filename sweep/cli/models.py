@@ -1,0 +1,18 @@
+"""`sweep models`."""
+
+from typing import Annotated
+
+import typer
+
+
+def models(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="Only this model, law or process.", show_default=False),
+    ] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print tables for a Markdown page.")] = False,
+) -> None:
+    """List models, laws and parameters, with meaning, domain and default."""
+    from ..catalogue import as_markdown, as_text, entries
+
+    typer.echo((as_markdown if markdown else as_text)(entries(name)))
