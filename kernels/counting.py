@@ -19,6 +19,9 @@ from .elasticities import cost_elasticities
 from .processes import ZERO_TIME_SLACK, Times
 from .status import TIE, Status, tolerance_of
 
+# No arithmetic holds a relative tolerance on a cost rate of zero. There, each sum is held to this instead.
+_BREAK_EVEN_TOLERANCE = 1e-12
+
 
 class Stage(NamedTuple):
     """What one more count adds: working time, repair time, and time with nothing working."""
@@ -119,7 +122,7 @@ def _rounding(cycle: Cycle, count: Array) -> Array:
     swamped = jnp.abs(up - down) > log_range + 8 * info.eps * log_unit
     roundings = cycle.roundings + count + 2 * jnp.where(swamped, jnp.minimum(log_unit, log_range), log_unit)
     if info.bits < 64:
-        # The inputs were rounded too. An exponent magnifies that, and it may decide whether a time is negative.
+        # The inputs were rounded too: an exponent magnifies that, and it may decide the sign of a time.
         roundings += 2 * cycle.up.process.exponent(cycle.up.process.settled(count) + cycle.lead)
         roundings = jnp.where(_clearance(cycle, count) < _zero_time_slack(up), 1 / info.eps, roundings)
     return roundings * info.eps
@@ -132,11 +135,13 @@ def _absolute_error(row: Row, sums: Sums, rounding: Array) -> Array:
 
 
 class Ranking(NamedTuple):
-    """The least that any count's cost rate could be, given its error; that count; and the next least."""
+    """The least that any count's cost rate could be, given its error, and the next least."""
 
     lowest: Array
-    count: Array
     runner_up: Array
+    # The count that could be lowest.
+    count: Array
+    sums: Sums
 
 
 def _rank_counts(row: Row, cycle: Cycle) -> Ranking:
@@ -157,20 +162,16 @@ def _rank_counts(row: Row, cycle: Cycle) -> Ranking:
         least = jnp.where(active, least, jnp.inf)
         best = jnp.minimum(ranking.lowest, least)
         runner_up = jnp.minimum(ranking.runner_up, jnp.maximum(ranking.lowest, least))
-        ranking = Ranking(best, jnp.where(least < ranking.lowest, count, ranking.count), runner_up)
+        leader = choose(least < ranking.lowest, (count, sums), (ranking.count, ranking.sums))
+        ranking = Ranking(best, runner_up, *leader)
         # Idle time never falls, and never exceeds the repair time.
         length = stage.up + jnp.where(best > 0, stage.down, stage.idle)
         dearer = row["repair_cost_rate"] * stage.down - row["reward_rate"] * stage.up > best * length
         beaten = deteriorates & dearer & (least > best)
         return count, active & ~beaten & (count < row["N_max"]), sums, ranking
 
-    zero = jnp.zeros_like(up.first)
-    start = (
-        jnp.zeros((), zero.dtype),
-        zero == 0,
-        _opening(cycle),
-        Ranking(zero + jnp.inf, zero + 1, zero + jnp.inf),
-    )
+    one, opening = jnp.ones_like(up.first), _opening(cycle)
+    start = (jnp.zeros((), one.dtype), one > 0, opening, Ranking(one * jnp.inf, one * jnp.inf, one, opening))
     return lax.while_loop(lambda state: any_row(state[1]), try_next, start)[3]
 
 
@@ -187,15 +188,44 @@ def _sum_stages(row: Row, cycle: Cycle, last: Array, enough: Array | float = -jn
     return lax.while_loop(lambda state: any_row(state[0] < state[1]), add_next, start)[1:]
 
 
+def _outputs(row: Row, cycle: Cycle, count: Array, sums: Sums) -> tuple[dict[str, Array], Array]:
+    """The results for `count`, and whether they are within tolerance."""
+    spent, earned = _spent_and_earned(row, sums)
+    rate, rounding = _cost_rate(row, sums), _rounding(cycle, count)
+    absolute_error = _absolute_error(row, sums, rounding)
+    error = jnp.where(absolute_error == 0, 0, absolute_error / jnp.maximum(abs(rate), absolute_error))
+    # The unit alone may overflow where a sum in it does not.
+    root_unit = jnp.exp(_log_unit(cycle, count) / 2)
+    cost = jnp.where(spent == earned, 0, (spent - earned) * root_unit * root_unit)
+    length = sums.length * root_unit * root_unit
+
+    info = jnp.finfo(rate.dtype)
+    solved = error <= tolerance_of(rate).cost
+    if info.bits == 64:
+        solved |= rounding + sums.length_error / sums.length <= _BREAK_EVEN_TOLERANCE
+    else:
+        for size in (abs(rate), abs(cost), length):
+            solved &= (size > info.tiny / info.eps) & (size < jnp.inf)
+    outputs = {
+        "N": count,
+        "cost_rate": rate,
+        "cycle_cost": cost,
+        "cycle_length": length,
+        "availability": sums.up / sums.length,
+        "error": error,
+    }
+    return outputs, solved & jnp.isfinite(rate) & (sums.length < jnp.inf)
+
+
 @dataclass(frozen=True)
 class CountKernel:
     """Evaluates `N` if the row has one, and otherwise finds the smallest N that ties with the best.
 
-    A pass that is not `final` also fails a row whose best count is in doubt.
+    Ties take a second walk through the counts. Without `settles_ties`, a row that may have one fails.
     """
 
     model: Counted
-    final: bool = True
+    settles_ties: bool
 
     @property
     def width(self) -> int:
@@ -203,43 +233,19 @@ class CountKernel:
 
     def __call__(self, row: Row) -> dict[str, Array]:
         cycle = self.model.cycle(row)
-        ranking = None if "N" in row else _rank_counts(row, cycle)
-        if ranking is None:
-            count, sums = _sum_stages(row, cycle, row["N"])
-        else:
-            count, sums = _sum_stages(row, cycle, ranking.count, ranking.lowest + TIE * abs(ranking.lowest))
-        spent, earned = _spent_and_earned(row, sums)
-        rate, rounding = _cost_rate(row, sums), _rounding(cycle, count)
-        absolute_error = _absolute_error(row, sums, rounding)
-        # The unit alone may overflow where a sum in it does not.
-        root_unit = jnp.exp(_log_unit(cycle, count) / 2)
-        cost = jnp.where(spent == earned, 0, (spent - earned) * root_unit * root_unit)
-        length = sums.length * root_unit * root_unit
-        error = jnp.where(absolute_error == 0, 0, absolute_error / jnp.maximum(abs(rate), absolute_error))
-
-        info, tolerance = jnp.finfo(rate.dtype), tolerance_of(rate).cost
-        if info.bits == 64:
-            # No arithmetic holds a relative tolerance at break-even, so there it applies to the sums.
-            sums_exact = (rounding <= 1e-12) & (sums.length_error <= tolerance * sums.length)
-            solved = jnp.isfinite(rate) & ((error <= tolerance) | sums_exact)
-        else:
-            sizes = jnp.abs(jnp.stack([rate, cost, length]))
-            solved = (error <= tolerance) & jnp.all((sizes > info.tiny / info.eps) & (sizes < jnp.inf))
-        status = jnp.asarray(Status.OK)
-        if ranking is not None:
-            status = jnp.where(count == row["N_max"], Status.AT_LIMIT, status)
-            solved &= jnp.isfinite(ranking.lowest)
-            if info.bits < 64 or not self.final:
-                solved &= (ranking.runner_up > rate + absolute_error + TIE * abs(rate)) | (error < TIE / 1000)
-        return {
-            "N": count,
-            "cost_rate": rate,
-            "cycle_cost": cost,
-            "cycle_length": length,
-            "availability": sums.up / sums.length,
-            "error": error,
-            "status": jnp.where(solved, status, Status.FAILED).astype(jnp.int8),
-        }
+        if "N" in row:
+            outputs, solved = _outputs(row, cycle, *_sum_stages(row, cycle, row["N"]))
+            return outputs | {"status": jnp.where(solved, Status.OK, Status.FAILED).astype(jnp.int8)}
+        lowest, runner_up, count, sums = _rank_counts(row, cycle)
+        if self.settles_ties:
+            count, sums = _sum_stages(row, cycle, count, lowest + TIE * abs(lowest))
+        outputs, solved = _outputs(row, cycle, count, sums)
+        solved &= jnp.isfinite(lowest)
+        if not self.settles_ties:
+            rate = outputs["cost_rate"]
+            solved &= runner_up > rate + (rate - lowest) + TIE * abs(rate)
+        status = jnp.where(count == row["N_max"], Status.AT_LIMIT, Status.OK)
+        return outputs | {"status": jnp.where(solved, status, Status.FAILED).astype(jnp.int8)}
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .base import Row
 from .elementary import log
@@ -19,6 +19,12 @@ PROCESSES = {
 ZERO_TIME_SLACK = 1e-13
 # By this count a partial product with any ratio but 1 has vanished, or swamped all the times before it.
 _SETTLED_COUNT = 100
+
+
+def _power_of_two(n: Array) -> Array:
+    """2ⁿ exactly, for a whole n. `ldexp` would call `pow`."""
+    info = jnp.finfo(n.dtype)
+    return lax.bitcast_convert_type((n.astype(f"int{info.bits}") + info.maxexp - 1) << info.nmant, n.dtype)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Process:
     def exponent(self, n: Array) -> Array:
         if self.name != "partial_product":
             return jnp.maximum(n - 1, 0)
-        return jnp.where(n > 1, jnp.ldexp(jnp.ones_like(n), n.astype(jnp.int32) - 2 + self.published), 0)
+        return jnp.where(n > 1, _power_of_two(n - 2 + self.published), 0)
 
     def times(self, row: Row, side: str, first: str) -> "Times":
         """The `side` ("up" or "down") of a scenario, whose first value is the parameter `side`_`first`."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
@@ -87,15 +88,12 @@ class TwoUnits:
         minimum = weibull_minimum(*shapes, self.nodes) if self.nodes else None
 
         def stage(count: Array, *unit: Array) -> Stage:
-            x, repairs = up.at(count, *unit), (down.at(count, *unit), down.at(count - 1, *unit))
-            working, repairing = (
-                up_mean * (x + up.at(count + 1, *unit)),
-                down_mean * (repairs[0] + repairs[1]),
-            )
+            x, repairs = up.at(count, *unit), down.at(jnp.stack([count, count - 1]), *unit)
+            working, repairing = up_mean * (x + up.at(count + 1, *unit)), down_mean * repairs.sum()
             if minimum is None:
                 return Stage(working, repairing, idle=repairing)
-            (first, first_error), (second, second_error) = (minimum(x, y) for y in repairs)
-            return Stage(working, repairing, repairing - first - second, first_error + second_error)
+            overlaps, errors = jax.vmap(minimum, (None, 0))(x, repairs)
+            return Stage(working, repairing, repairing - overlaps.sum(), errors.sum())
 
         roundings = 32 + 8 * (jnp.abs(log_up_mean) + jnp.abs(log_down_mean))
         return Cycle(up, down, 1, stage, up_mean * up.first, jnp.zeros_like(up.first), roundings)

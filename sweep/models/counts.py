@@ -90,10 +90,9 @@ class CountModel(Model):
             for side, lead in (("up", self.lead), ("down", self.lead - 1))
         )
 
-    def route(self, *models: Counted) -> Route:
-        """One pass for each of `models`, which are ever more careful."""
-        passes = tuple(CountKernel(model, final=model is models[-1]) for model in models)
-        return Route(True, passes, CountElasticities(models[-1], self.continuous))
+    def route(self, quick: Counted, careful: Counted) -> Route:
+        passes = (CountKernel(quick, settles_ties=False), CountKernel(careful, settles_ties=True))
+        return Route(True, passes, CountElasticities(careful, self.continuous))
 
 
 class Monotone(CountModel):
@@ -114,7 +113,7 @@ class Monotone(CountModel):
         )
 
     def routes(self, columns: Columns) -> Iterable[Route]:
-        return [self.route(OneUnit(self.process))]
+        return [self.route(OneUnit(self.process), OneUnit(self.process))]
 
 
 class Standby(CountModel):
@@ -136,4 +135,5 @@ class Standby(CountModel):
         return (*times, *COSTS, Parameter("N", "Repairs of unit 1 in a cycle", COUNT, optional=True))
 
     def routes(self, columns: Columns) -> Iterable[Route]:
-        return [self.route(*(TwoUnits(self.process, n) for n in ((0,) if self.published else (96, 512))))]
+        quick, careful = (0, 0) if self.published else (96, 512)
+        return [self.route(TwoUnits(self.process, quick), TwoUnits(self.process, careful))]
