@@ -13,12 +13,16 @@ if TYPE_CHECKING:
     from .reporting.publishing import report as report
     from .runs.engine import run as run
     from .runs.frames import load as load
+    from .simulation.checks import simulate as simulate
+    from .simulation.checks import verify as verify
 
 # Imported on first use, so that `sweep --help` starts without JAX.
 _MODULE_OF = {
     "solve": "arrays",
     "run": "runs.engine",
     "load": "runs.frames",
+    "simulate": "simulation.checks",
+    "verify": "simulation.checks",
     "sensitivity": "analysis.indices",
     "robust": "analysis.compromise",
     "report": "reporting.publishing",

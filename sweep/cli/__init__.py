@@ -17,6 +17,7 @@ COMMANDS = (
     "run",
     "check",
     "status",
+    "verify",
     "sensitivity",
     "robust",
     "report",

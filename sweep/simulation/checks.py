@@ -1,0 +1,75 @@
+"""`sweep.simulate` and `sweep.verify`."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..arrays import solve
+from ..errors import InputError
+from ..models import bind, define_problem
+from ..problem import Problem
+from ..runs import Run, open_run
+from ..runs.parts import part_path
+from . import CYCLES, ROWS
+from .comparison import SOLVED, check_sampling, check_whole, compare
+
+MOST_ROWS = 100_000
+
+
+def simulate(model: str = "gpp", *, cycles: int = CYCLES, seed: int = 0, **arguments: Any) -> pd.DataFrame:
+    """Solve as `sweep.solve` does, then simulate up to `cycles` cycles of each row at its policy.
+
+    Adds the columns `simulated_cost_rate`, `standard_error`, `margin`, `cycles`, `verdict` and `note`.
+    """
+    check_sampling(cycles, seed)
+    results = solve(model, **arguments)
+    given = {key: value for key, value in arguments.items() if value is not None}
+    settings = {key: given.pop(key) for key in Problem.model_fields if key in given}
+    problem = define_problem({"model": model, **settings})
+    return compare(bind(problem, given.keys() - {"device", "precision"}), results, cycles, seed)
+
+
+def verify(
+    run: str | os.PathLike[str], *, rows: int = ROWS, cycles: int = CYCLES, seed: int = 0
+) -> pd.DataFrame:
+    """Simulate a random sample of a run's solved rows. Returns them with the columns of `sweep.simulate`."""
+    return verify_opened(open_run(run, partial=True), rows, cycles, seed)
+
+
+def verify_opened(run: Run, rows: int, cycles: int, seed: int) -> pd.DataFrame:
+    check_sampling(cycles, seed)
+    check_whole("rows", rows, 1, MOST_ROWS)
+    # A part that was edited after it was written is what a check should look at, not pass over.
+    run = replace(run, parts=sorted([*run.parts, *(part for part in run.damaged if _readable(run, part))]))
+    sample = _sample(run, int(rows), np.random.default_rng(int(seed)))
+    if not sample.size:
+        raise InputError("has no solved row to simulate; see 'sweep status'", source=str(run.path))
+    model = bind(run.study.problem, run.study.given)
+    # Copied table columns could have any name, those of the comparison's included.
+    own = [name for name in run.schema.names if name not in run.study.copied_schema.names]
+    return compare(model, run.take(sample, own).to_pandas(), cycles, seed)
+
+
+def _readable(run: Run, part: int) -> bool:
+    try:
+        table = pq.read_table(part_path(run.path, part), columns=run.schema.names)
+    except (OSError, pa.ArrowException):
+        return False
+    return table["scenario"].to_pylist() == list(run.plan.scenarios(part))
+
+
+def _sample(run: Run, rows: int, rng: np.random.Generator) -> Any:
+    """Scenario numbers of solved rows, each as likely as any other: those with the lowest random keys."""
+    chosen, keys = np.empty(0, np.int64), np.empty(0)
+    for batch in run.batches(["scenario", "status"]):
+        solved = batch["scenario"].to_numpy()[batch["status"].to_pandas().isin(SOLVED)]
+        chosen, keys = np.append(chosen, solved), np.append(keys, rng.random(len(solved)))
+        if len(keys) > rows:
+            lowest = np.argpartition(keys, rows)[:rows]
+            chosen, keys = chosen[lowest], keys[lowest]
+    return np.sort(chosen)

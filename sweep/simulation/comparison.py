@@ -1,0 +1,100 @@
+"""Computed cost rates beside simulated ones, and whether they differ by more than chance."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..errors import InputError
+from ..kernels.status import TOLERANCES
+from ..models.base import Model
+from ..models.gpp import Gpp
+from ..solver import Solver
+from .estimates import FEWEST_CYCLES, Cycles, Scenario, Unsuitable, estimate
+from .failures import gpp_cycles
+from .repairs import monotone_cycles, standby_cycles
+
+MOST_CYCLES = 10_000_000
+SOLVED = ("ok", "never", "at_limit")
+# The chance that sampling noise alone makes any row of a comparison disagree.
+FALSE_ALARM = 1e-4
+# Covers the interpolated clock and the solver's tolerance, where cycles hardly vary.
+_RELATIVE_FLOOR = 1e-6
+
+
+def check_whole(name: str, value: Any, low: int, high: int) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not low <= value <= high
+        or value % 1
+    ):  # type: ignore[operator]
+        raise InputError(f"{value!r} is not allowed; give a whole number from {low:,} to {high:,}", name)
+
+
+def check_sampling(cycles: int, seed: int) -> None:
+    check_whole("cycles", cycles, FEWEST_CYCLES, MOST_CYCLES)
+    check_whole("seed", seed, 0, 2**63 - 1)
+
+
+def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int) -> pd.DataFrame:
+    """`results`, each row simulated at its policy. A row's draws follow from `seed` and its `scenario`."""
+    names = [*(p.name for p in model.inputs), *model.derived, *model.variables, "cycle_length"]
+    columns = {name: results[name].to_numpy(float, na_value=np.nan) for name in names}
+    solved = results.status.isin(SOLVED).to_numpy()
+    estimates = np.full((len(results), 4), np.nan)
+    notes = [""] * len(results)
+    for index, number in enumerate(results.scenario):
+        scenario = {name: values[index] for name, values in columns.items() if not np.isnan(values[index])}
+        try:
+            if not solved[index]:
+                raise Unsuitable("the row has no result")
+            with np.errstate(all="ignore"):
+                rng = np.random.default_rng([int(seed), number])
+                estimates[index] = estimate(_cycles(model, scenario, int(cycles), rng))
+        except Unsuitable as reason:
+            notes[index] = str(reason)
+    simulated, standard_error, allowance, played = estimates.T
+    checked = ~np.isnan(simulated)
+    # Bonferroni's correction, for looking at several rows at once.
+    sigmas = -ndtri(FALSE_ALARM / (2 * max(checked.sum(), 1)))
+    stored = results.cost_rate.to_numpy(float, na_value=np.nan)
+    numerical = np.clip(
+        results.error.to_numpy(float, na_value=0), _RELATIVE_FLOOR, TOLERANCES["float32"].cost
+    )
+    margin = sigmas * standard_error + allowance + numerical * np.abs(simulated)
+    verdict = np.where(np.abs(stored - simulated) <= margin, "agrees", "disagrees").astype(object)
+    added: dict[str, Any] = {}
+    if model.problem.formula == "published":
+        exact, published = (_at_policy(model, formula, columns) for formula in ("exact", "published"))
+        reproduced = np.abs(stored - published) <= numerical * np.abs(published)
+        explained = reproduced & (np.abs(exact - simulated) <= margin)
+        verdict[explained & (verdict == "disagrees")] = "expected_gap"
+        added["exact_cost_rate"] = exact
+    verdict[~checked] = "skipped"
+    return results.assign(
+        **added,
+        simulated_cost_rate=simulated,
+        standard_error=standard_error,
+        margin=margin,
+        cycles=np.nan_to_num(played).astype(np.int64),
+        verdict=verdict,
+        note=notes,
+    )
+
+
+def _cycles(model: Model, scenario: Scenario, cycles: int, rng: np.random.Generator) -> Cycles:
+    if isinstance(model, Gpp):
+        return gpp_cycles(scenario, model.law, model.problem.m_pmf, cycles, rng)
+    play = {"monotone": monotone_cycles, "standby": standby_cycles}[model.problem.model]
+    return play(scenario, str(model.problem.process), cycles, rng)
+
+
+def _at_policy(model: Model, formula: str, columns: dict[str, Any]) -> Any:
+    """The cost rate under `formula` at each row's own policy."""
+    search = type(model.problem.search)()
+    problem = model.problem.model_copy(update={"formula": formula, "elasticities": False, "search": search})
+    given = {name: columns[name] for name in (*model.given, *model.variables)}
+    return Solver(problem, given).solve(given, len(columns["cycle_length"])).column("cost_rate")
