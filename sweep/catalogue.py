@@ -6,17 +6,13 @@ from typing import NamedTuple
 
 from .errors import InputError, suggest
 from .kernels.laws import LAWS
+from .kernels.multistate.law import DEMAND, Multistate
 from .kernels.parameters import Parameter
 from .kernels.processes import PROCESSES
 from .models import MODELS, bind, define_problem
 from .models.base import Model
 
 _HEADINGS = ("Parameter", "Meaning", "Domain", "Default")
-# The smallest system, from which the parameters that every multi-state law has are read.
-_SYSTEM = {
-    "structure": "unit",
-    "elements": {"unit": {"performance": [0, 1], "transitions": []}},
-}
 
 
 class Entry(NamedTuple):
@@ -69,6 +65,8 @@ def _model(name: str) -> Entry:
 def _laws() -> Iterator[Entry]:
     for name, law in LAWS.items():
         yield Entry("law", name, [_summary(law)], _rows(law.parameters))
+    named = "The elements are in the table `[system]`. A name in place of a number there is a parameter too."
+    yield Entry("law", "multistate", [_summary(Multistate), named], _rows([DEMAND]))
 
 
 def _processes() -> Iterator[Entry]:

@@ -21,6 +21,9 @@ def drafting(target: Path, run: Path, owner: str) -> Iterator[Path]:
         yield draft
         with open(draft, "rb+") as file:
             os.fsync(file.fileno())
+            # The next part then reuses this one's page cache: quicker, and within a job's memory limit.
+            if hasattr(os, "posix_fadvise"):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         os.replace(draft, target)
     except BaseException:
         with contextlib.suppress(OSError):

@@ -1,5 +1,6 @@
 """A run's columns, and how Parquet stores each."""
 
+import inspect
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ..models import bind
 from ..solution import Solution, arrow_array
@@ -22,6 +24,7 @@ _REPEATED_BYTES = 0.4
 _FOOTER_BYTES = 8000
 # A constant column is this many values, which stay in cache, over and over.
 _BLOCK_ROWS = 2**14
+_PAGE_ROWS = 2**17
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,13 @@ class Layout:
     def of(cls, study: "Study") -> "Layout":
         model = bind(study.problem, study.given)
         solved = result_schema(model)
-        schema = pa.schema([("scenario", pa.int64()), *study.copied_schema, *solved])
-        repetitive = {parameter.name for parameter in model.inputs}
+        inputs = {parameter.name for parameter in model.inputs}
+        # Marking which values are null costs more than writing them, so only columns that need it do.
+        drawn_counts = {name for name in study.distributions if solved.field(name).type == pa.int64()}
+        full = inputs - {*study.table_parameters, *drawn_counts, *model.variables} | {"status"}
+        columns = [column.with_nullable(column.name not in full) for column in solved]
+        schema = pa.schema([pa.field("scenario", pa.int64(), False), *study.copied_schema, *columns])
+        repetitive = set(inputs)
         if math.prod(len(axis) for axis in study.axes.values()) == 1:
             repetitive -= set(study.distributions)
         if study.size == study.table_rows:
@@ -46,12 +54,16 @@ class Layout:
 
     def writer_options(self) -> dict[str, Any]:
         compressed = self.repetitive | set(self.study.copied_schema.names)
-        return {
+        options = {
             "compression": {name: "snappy" if name in compressed else "none" for name in self.schema.names},
             "use_dictionary": [column.name for column in self.schema if pa.types.is_dictionary(column.type)],
             "write_statistics": ["scenario"],
-            "write_batch_size": _BLOCK_ROWS,
+            "write_batch_size": _PAGE_ROWS,
         }
+        # Newer pyarrow cuts pages at 20,000 rows unless told otherwise; older has no such option.
+        if "max_rows_per_page" in inspect.signature(pq.ParquetWriter).parameters:
+            options["max_rows_per_page"] = _PAGE_ROWS
+        return options
 
     def table(self, scenarios: range, copied: dict[str, Any], solution: Solution) -> pa.Table:
         varying = pa.schema([column for column in solution.schema if np.ndim(solution.columns[column.name])])
