@@ -69,6 +69,9 @@ def _notes(population: Population, space: Space, policies: list[Policy]) -> Iter
             f"The optimal cost rate is 0 in {counted(population.costless, 'scenario')}. Relative regret has "
             "no meaning there, so they count towards the mean cost rate only."
         )
+    optima = population.extremes["cost_rate"]
+    if optima.min() < 0 < optima.max():
+        yield "Some scenarios make a profit and others a loss. Near break-even, relative regret is huge."
     limits = {
         f"{pricing.count_name}_max": pricing.count_name
         and any(p.failures == space.counts[-1] for p in policies)

@@ -60,7 +60,7 @@ def arrange(panels: Sequence[Panel]) -> Figure:
     return figure
 
 
-def label(axis: Axis, text: str, log: bool = False, whole: bool = False) -> None:
+def label(axis: Axis, text: str, log: bool = False, whole: bool = False, ticks: Sequence[float] = ()) -> None:
     """Name an axis, and set its scale with plain numbers for ticks. Call it once the data are drawn."""
     axis.set_label_text(literal(text), fontsize=9.5, color=INK)
     if log:
@@ -69,6 +69,8 @@ def label(axis: Axis, text: str, log: bool = False, whole: bool = False) -> None
         _plain_log_ticks(axis)
     else:
         axis.set_major_locator(ticker.MaxNLocator("auto", integer=whole, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    if ticks:
+        axis.set_ticks(ticks, [number(tick, 4) for tick in ticks])
 
 
 def _plain_log_ticks(axis: Axis) -> None:

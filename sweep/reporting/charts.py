@@ -153,7 +153,7 @@ def effect_panels(overview: Overview, outputs: list[str]) -> list[Panel]:
         means = np.concatenate([[], *(effect.y for effect in effects.values())])
         for name, effect in effects.items():
             draw = partial(_draw_effect, overview, result.output, name, effect, (means.min(), means.max()))
-            panels.append(Panel(f"{result.output} by {name[:16]}", draw, (3.0, 2.4)))
+            panels.append(Panel(f"{result.output} against {name[:16]}", draw, (3.0, 2.4)))
     return panels
 
 
@@ -170,6 +170,12 @@ def _draw_effect(
         axes.legend(handles=[axes.axhline(value, color=colour, ls=":", label="at ∞")], fontsize=SMALL)
     axes.update_datalim([(0, span[0]), (0, span[1])], updatex=False)
     axes.autoscale_view()
-    label(axes.xaxis, parameter, overview.log_scale(parameter), parameter in overview.whole)
+    label(
+        axes.xaxis,
+        parameter,
+        overview.log_scale(parameter),
+        parameter in overview.whole,
+        overview.ticks(parameter),
+    )
     label(axes.yaxis, f"mean {'cost rate' if output == 'cost_rate' else output}", span[1] > 50 * span[0] > 0)
     rule(axes.yaxis)

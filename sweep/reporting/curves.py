@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from ..analysis.pricing import Policy, Pricing
+from ..analysis.pricing import Policy
 from ..analysis.spool import Floats
 from .canvas import (
     COLOUR_MAP,
@@ -25,43 +25,23 @@ from .canvas import (
 from .overview import Overview
 from .words import number
 
-# A study of up to this many scenarios has them all drawn; a larger one, those at `_PERCENTILES` of cost.
-_FEW_SCENARIOS = 16
-_PERCENTILES = (10, 30, 50, 70, 90)
-_CANDIDATES = 512
 _MOST_SURFACES = 4
 _DASHES = ("-", "--", "-.", ":")
 _NAMED_PARAMETERS = 3
 
 
 class _Curves:
-    """The chosen scenarios, at their optima, from the cheapest unless all are drawn."""
-
     def __init__(self, overview: Overview) -> None:
-        self.overview = overview
-        self.pricing = pricing = Pricing(overview.run, overview.device)
-        rows = overview.sample
-        rows = rows.drop_duplicates(pricing.varying) if pricing.varying else rows[:1]
-        if pricing.freed:
-            rows = pricing.optimise(rows.sample(min(len(rows), _CANDIDATES), random_state=0).sort_index())
-        rows = rows[np.isfinite(rows["cost_rate"])]
-        if not len(rows):
-            raise NothingToDraw("no row was solved")
-        if len(rows) > _FEW_SCENARIOS:
-            rows = rows.sort_values("cost_rate").iloc[[len(rows) * p // 100 for p in _PERCENTILES]]
-        self.rows = rows
-        self.names = dict(zip(rows.index, self._describe(rows), strict=True))
+        self.overview, self.pricing = overview, overview.pricing
+        self.names = dict(zip(overview.typical.index, self._describe(overview.typical), strict=True))
 
     def _describe(self, rows: pd.DataFrame) -> list[str]:
         """Each scenario's label in its table, if it has one, and the parameters that matter most."""
         ranked = self.overview.strongest("cost_rate")
         shown = [name for name in ranked if name in self.pricing.varying][:_NAMED_PARAMETERS]
         texts = [", ".join(f"{name} {number(row[name])}" for name in shown) for _, row in rows.iterrows()]
-        for column in self.overview.run.manifest["copied_columns"][:1]:
-            ids = self.overview.run.take(rows.index, [column]).column(0).to_pylist()
-            texts = [
-                f"{str(own)[:18]}: {text}".removesuffix(": ") for own, text in zip(ids, texts, strict=True)
-            ]
+        for ids in list(self.overview.copied(rows).values())[:1]:
+            texts = [f"{own[:18]}: {text}".strip(": ") for own, text in zip(ids, texts, strict=True)]
         return [text or "the scenario" for text in texts]
 
     def optimum(self, row: pd.Series) -> Policy:
@@ -168,8 +148,10 @@ def _frame_costs(axes: Axes, optima: Floats, curves: list[Floats]) -> None:
 
 
 def curve_panels(overview: Overview, outputs: list[str]) -> list[Panel]:
+    rows, variables = overview.typical, overview.pricing.variables
+    if not len(rows):
+        raise NothingToDraw("no row was solved")
     curves = _Curves(overview)
-    rows, variables = curves.rows, curves.pricing.variables
     surfaces = []
     if len(variables) == 2:
         places = range(len(rows)) if len(rows) <= _MOST_SURFACES else [len(rows) // 2]

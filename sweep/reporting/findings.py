@@ -38,8 +38,7 @@ def _range(spread: Spread, among: str = "scenarios") -> str:
 def _policy(overview: Overview, variable: str) -> str:
     spread = overview.spread(variable)
     if variable != "T":
-        things = overview.name_of(variable).removesuffix(f" {variable}")
-        return f"The best number of {things}, {variable}, is {_range(spread)}."
+        return f"The best {overview.name_of(variable)} is {_range(spread)}."
     if not spread.infinite:
         return f"The best replacement age T is {_range(spread)}."
     if not len(spread.finite):

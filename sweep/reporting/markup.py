@@ -50,7 +50,9 @@ nav { margin-top: 1rem; display: flex; flex-wrap: wrap; gap: .25rem 1.25rem; fon
 #findings li { margin: .35rem 0; }
 .panels { margin: 1rem 0; display: grid; gap: 1rem 1.5rem; align-items: start;
   grid-template-columns: repeat(auto-fit, minmax(min(100%, 22rem), 1fr)); }
-.panels img { width: 100%; max-width: 38rem; height: auto; }
+.panels img { width: 100%; max-width: 34rem; height: auto; }
+#status img { max-width: 29rem; }
+#map img { max-width: 40rem; }
 #effects .panels { gap: .75rem; grid-template-columns: repeat(auto-fill, minmax(min(100%, 14rem), 1fr)); }
 .table { margin: .5rem 0; overflow-x: auto; }
 table { border-collapse: collapse; font-size: .9rem; }

@@ -9,16 +9,22 @@ import pandas as pd
 
 from ..analysis.indices import Sensitivity, analyse
 from ..analysis.outputs import as_floats, read_output
+from ..analysis.pricing import Pricing
 from ..analysis.spool import Spool, pick, spread_positions
 from ..models import bind
 from ..runs import Run
 
 _SAMPLE_ROWS = 2**15
+# Of up to this many scenarios all are typical; of more, those at `_PERCENTILES` of the optimal cost.
+_FEW_SCENARIOS = 16
+_PERCENTILES = (10, 30, 50, 70, 90)
+# How many scenarios are optimised to find those, in a run that gave the policy.
+_CANDIDATES = 512
 _LABELS = {
     "cost_rate": "cost rate",
     "T": "replacement age T",
-    "k": "failures to replacement k",
-    "N": "failures to replacement N",
+    "k": "failure count k",
+    "N": "failure count N",
 }
 
 
@@ -64,6 +70,34 @@ class Overview:
     def varying(self) -> list[str]:
         return [name for name in self.study.given if name in self.sample and self.sample[name].nunique() > 1]
 
+    @cached_property
+    def pricing(self) -> Pricing:
+        return Pricing(self.run, self.device)
+
+    @cached_property
+    def typical(self) -> pd.DataFrame:
+        """A few scenarios, each at its optimum."""
+        pricing = self.pricing
+        rows = self.sample.drop_duplicates(pricing.varying) if pricing.varying else self.sample[:1]
+        if pricing.freed:
+            rows = pricing.optimise(rows.iloc[spread_positions(len(rows), _CANDIDATES)])
+        rows = rows[np.isfinite(rows["cost_rate"])]
+        if len(rows) <= _FEW_SCENARIOS:
+            return rows
+        return rows.sort_values("cost_rate").iloc[[len(rows) * share // 100 for share in _PERCENTILES]]
+
+    def copied(self, rows: pd.DataFrame) -> dict[str, list[str]]:
+        """The first of the columns that came from the user's table, such as an asset's id, as text."""
+        table = self.run.take(rows.index, ["scenario", *self.run.manifest["copied_columns"][:1]])
+        cells = table.drop_columns("scenario").to_pydict()
+        return {name: ["" if cell is None else str(cell) for cell in cells[name]] for name in cells}
+
+    def ticks(self, parameter: str) -> list[float]:
+        """The parameter's values, if they are few and far enough apart to label each."""
+        values = np.unique(self.sample[parameter][np.isfinite(self.sample[parameter])])
+        places = np.log(values) if self.log_scale(parameter) else values
+        return values.tolist() if 1 < len(values) <= 6 and np.diff(places).min() > np.ptp(places) / 9 else []
+
     def spread(self, output: str) -> Spread:
         if output not in self._spreads:
             finite, infinite = Spool(), 0
@@ -101,8 +135,8 @@ class Overview:
 
     def name_of(self, column: str) -> str:
         if column == "N" and self.study.problem.model == "standby":
-            return "repairs to replacement N"
+            return "repair count N"
         return _LABELS.get(column, column)
 
     def label(self, output: str) -> str:
-        return f"best {self.name_of(output)}" if output in self.optimised else self.name_of(output)
+        return f"optimal {self.name_of(output)}" if output in self.optimised else self.name_of(output)

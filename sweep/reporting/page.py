@@ -13,7 +13,7 @@ from .findings import findings
 from .markup import STYLE, Markup, table, tag
 from .overview import Overview
 from .provenance import provenance
-from .words import listed, percent
+from .words import listed, number, percent
 
 _STATUS_MEANINGS = {
     "ok": "Solved within tolerance",
@@ -115,8 +115,8 @@ def _distributions(overview: Overview) -> Iterator[Markup]:
 
 def _indices(overview: Overview) -> Iterator[Markup]:
     caption = (
-        "A first-order index is the share of an output's variance that would go if that one parameter were "
-        "known. A total index adds what the parameter does together with others."
+        "A first-order index is the share of an output's variance that one parameter explains by "
+        "itself. A total index adds what the parameter does together with others."
     )
     yield from _figure(overview, "indices", caption)
     if not overview.solved or not overview.varying:
@@ -173,7 +173,15 @@ def _map(overview: Overview) -> Iterator[Markup]:
 
 def _curves(overview: Overview) -> Iterator[Markup]:
     caption = (
-        "What other policies would cost in typical scenarios, from cheap to dear. Where a curve is flat around "
-        "its optimum, the exact choice matters little."
+        "What other policies would cost in the typical scenarios below. Where a curve is flat around its "
+        "optimum, the exact choice matters little."
     )
-    return _figure(overview, "curves", caption)
+    yield from _figure(overview, "curves", caption)
+    rows, pricing = overview.typical, overview.pricing
+    if len(rows):
+        columns = {"scenario": [str(scenario) for scenario in rows.index]} | overview.copied(rows)
+        texts = len(columns)
+        columns |= {name: [number(value, 4) for value in rows[name]] for name in pricing.varying}
+        for name in (*pricing.variables, "cost_rate"):
+            columns[f"optimal {name}"] = [number(value, 4) for value in rows[name]]
+        yield table(list(columns), zip(*columns.values(), strict=True), numeric=range(texts, len(columns)))

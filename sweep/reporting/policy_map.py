@@ -68,7 +68,7 @@ def _draw(overview: Overview, output: str, sides: list[str], axes: Axes) -> None
     paint = _paint_points if overview.run.rows < _FEW_ROWS and not gridded else _paint_cells
     colours, handles = paint(overview, output, sides, axes)
     for axis, name in zip((axes.xaxis, axes.yaxis), sides, strict=True):
-        label(axis, name, overview.log_scale(name), name in overview.whole)
+        label(axis, name, overview.log_scale(name), name in overview.whole, overview.ticks(name))
     if np.ma.masked_invalid(colours.get_array()).count():
         add_colour_bar(axes, colours, overview.label(output))
     if handles:

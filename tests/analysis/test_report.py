@@ -1,0 +1,202 @@
+"""The report and its figures, for every model and for degenerate runs."""
+
+import base64
+import functools
+import json
+import re
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+
+import sweep
+from sweep.reporting.figures import FIGURES
+from sweep.reporting.words import number, percent
+
+from .browser import CHROMIUM, DRIVER, chromium, set_screen
+from .studies import HOSTILE
+
+SECTIONS = ["findings", "status", "distributions", "indices", "effects", "map", "curves", "provenance"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.path, self.tags, self.text = path, [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += f"{data} "
+
+    def all(self, tag, attribute):
+        return [attributes[attribute] for name, attributes in self.tags if name == tag]
+
+
+@pytest.fixture(scope="module")
+def pages(runs):
+    return functools.cache(lambda name: Page(sweep.report(runs(name))))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("never", "replacement at a set age never pays"),
+        ("saltelli", "bootstrap intervals"),
+        ("table", "1 invalid, of 6"),
+        ("one_row", "no parameter varies"),
+        ("one_axis", "the only parameter"),
+        ("all_never", "no finite T beats"),
+        ("all_invalid", "nothing to report"),
+        ("costless", "never pays"),
+        ("given_age", "With T as the study gives"),
+        ("age_count", "Cost curves"),
+        ("given_count", "A negative cost is a profit"),
+        ("standby", "The best repair count N"),
+    ],
+)
+def test_every_run_gets_every_section(pages, name, words):
+    page = pages(name)
+    assert page.all("section", "id") == SECTIONS and words in page.text
+    assert not re.search(r"\bnan\b|\bNone\b", page.text)
+    for source in page.all("img", "src"):
+        svg = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"), validate=True)
+        assert ElementTree.fromstring(svg).tag.endswith("svg")
+
+
+def test_the_findings_are_those_of_the_rows(pages, runs):
+    frame, text = sweep.load(runs("never")), pages("never").text
+    finite = frame["T"][np.isfinite(frame["T"])]
+    assert f"In {percent(1 - len(finite) / len(frame))} of scenarios" in text
+    assert f"T is typically {number(finite.quantile(0.5, 'nearest'))}," in text
+    shares = {
+        name: frame.groupby(name)["cost_rate"].mean().var(ddof=0) for name in ("shape", "p", "cost_failure")
+    }
+    strongest = max(shares, key=shares.get)
+    share = percent(shares[strongest] / frame["cost_rate"].var(ddof=0))
+    assert f"The cost depends most on {strongest}, which by itself explains {share}" in text
+
+
+def test_a_users_text_stays_text(pages, runs, tmp_path):
+    page = pages("table")
+    assert all(name in page.text for name in [*HOSTILE, "<i>asset</i>"])
+    assert not {"script", "b", "i"} & {tag for tag, _ in page.tags}
+    legend = [text.get_text() for text in sweep.plot(runs("table"), "curves").axes[0].get_legend().texts]
+    assert legend[1].startswith(r"\$\frac{\$ 5") and legend[2].startswith("_pump")
+    study = tmp_path / "$a$ & b.toml"
+    study.write_text(
+        'model = "gpp"\nlaw = "weibull"\n[parameters]\nshape=2\nscale=1\ncost_repair=1\ncost_planned=2'
+    )
+    assert sweep.plot([study, runs("one_row")], "curves").axes[0].get_title("left").startswith(r"\$a\$ & b")
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_every_figure_has_labelled_axes(runs, name):
+    settings = dict(dict.items(matplotlib.rcParams))
+    figure = sweep.plot(runs("never"), name)
+    assert isinstance(figure, Figure) and dict(dict.items(matplotlib.rcParams)) == settings
+    for axes in figure.axes:
+        assert axes.get_ylabel() and (axes.get_xlabel() or axes.get_label() == "<colorbar>")
+
+
+def test_the_map_shows_the_policy_and_the_never_region_on_the_studys_scales(runs):
+    axes = sweep.plot(runs("never"), "map").axes[0]
+    scales = {axes.get_xlabel(): axes.get_xscale(), axes.get_ylabel(): axes.get_yscale()}
+    assert scales == {"shape": "linear", "cost_failure": "log"}
+    frame = sweep.load(runs("never")).assign(log=lambda rows: np.log(rows["T"].replace(np.inf, np.nan)))
+    expected = np.exp(
+        frame.groupby([axes.get_ylabel(), axes.get_xlabel()])["log"].mean().unstack().to_numpy()
+    )
+    drawn = next(mesh for mesh in axes.collections if isinstance(mesh, QuadMesh)).get_array()
+    # Of a cell's two rows, both must be `never` for most to be.
+    finite = np.isfinite(expected)
+    assert drawn[finite].filled() == pytest.approx(expected[finite])
+    assert np.array_equal(drawn.mask, ~finite) and not finite.all()
+    assert axes.get_legend().texts[0].get_text().startswith("never replace")
+
+
+@pytest.mark.parametrize("name", ["grid", "given_count", "age_count"])
+def test_each_curves_marked_optimum_is_its_lowest_point(runs, name):
+    lines = sweep.plot(runs(name), "curves").axes[0].lines
+    assert len(lines) >= 8
+    for curve, mark in zip(lines[::2], lines[1::2], strict=True):
+        assert mark.get_ydata()[0] <= min(curve.get_ydata()) + 1e-8 * abs(mark.get_ydata()[0])
+        if mark.get_marker() == "o":
+            assert mark.get_xydata()[0] == pytest.approx(curve.get_xydata()[np.argmin(curve.get_ydata())])
+
+
+@pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml")])
+def test_plot_writes_either_format(cli, runs, tmp_path, kind, start):
+    target = tmp_path / "new" / f"figure.{kind}"
+    assert cli("plot", runs("grid"), "--figure", "indices", "--output", "saving", "--out", target).status == 0
+    assert target.read_bytes().startswith(start) and list(target.parent.iterdir()) == [target]
+
+
+def test_bad_calls_write_nothing(cli, runs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = runs("one_axis")
+    for arguments, words in [
+        (["plot", run, "--figure", "curve"], "did you mean 'curves'"),
+        (["plot", run, "--figure", "map"], "two parameters"),
+        (["plot", run, "--out", "figure.jpg"], ".png or .svg"),
+        (["plot", run, "--out", run / "data" / "figure.png"], "only Parquet"),
+        (["plot", "absent.toml"], "absent.toml"),
+        (["report", run, "--out", run / "manifest.json"], ".html"),
+    ]:
+        status, _, err = cli(*arguments)
+        assert status == 2 and words in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_report_needs_only_the_run_folder(cli, runs, tmp_path):
+    shutil.copytree(runs("one_row"), tmp_path / "moved")
+    assert cli("report", tmp_path / "moved").status == 0
+    assert str(tmp_path.parent) not in (tmp_path / "moved" / "report.html").read_text("utf-8")
+
+
+def test_without_matplotlib_the_remedy_is_named(cli, runs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    status, _, err = cli("report", runs("one_row"))
+    assert status == 1 and "pip install matplotlib" in err
+
+
+def test_drawing_chooses_no_backend(runs, tmp_path):
+    code = "import sys, sweep; sweep.plot(*sys.argv[1:]); sys.exit('matplotlib.pyplot' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code, runs("grid"), "status", tmp_path / "a.png"], check=True)
+
+
+@pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver on PATH")
+def test_the_page_in_a_browser(pages):
+    with chromium() as browser:
+        for page in pages("never"), pages("table"):
+            browser.get("about:blank")
+            browser.get_log("performance")
+            browser.get(page.path.as_uri())
+            assert browser.title.endswith(": replacement study")
+            events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+            requests = [e["params"] for e in events if e["method"] == "Network.requestWillBeSent"]
+            fetched = {r["request"]["url"] for r in requests if r["documentURL"] == page.path.as_uri()}
+            assert {url for url in fetched if not url.startswith("data:")} == {page.path.as_uri()}
+            assert browser.get_log("browser") == []
+            for width in (1280, 360):
+                set_screen(browser, width)
+                images = browser.execute_script(
+                    "return [...document.images].map(i => [i.naturalWidth, i.width])"
+                )
+                assert len(images) >= 10 and all(
+                    natural and 200 < shown <= width for natural, shown in images
+                )
+                assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+            assert browser.find_element("id", "findings").location["y"] < 300
+            browser.find_element("link text", "Provenance").click()
+            assert browser.execute_script("return scrollY") > 1000
+            assert base64.b64decode(browser.print_page()).startswith(b"%PDF")

@@ -1,0 +1,161 @@
+"""`sweep robust` against brute force through `sweep.solve`."""
+
+import io
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+import sweep
+from sweep.analysis import objectives, population
+
+from .studies import STUDIES, gpp, monotone, uniform
+
+REGRETS = ["regret_median", "regret_p95", "regret_max"]
+
+
+class BruteForce:
+    def __init__(self, study, run):
+        self.settings = {
+            key: study[key] for key in ("model", "policy", "law", "process", "search") if key in study
+        }
+        frame = sweep.load(run)
+        self.variables = [name for name in ("T", "k", "N") if name in frame]
+        names = [name for name in {*study["parameters"], "shape", "scale"} - {"T", "k", "N"} if name in frame]
+        rows = frame[names].drop_duplicates()
+        optima = sweep.solve(**self.settings, **rows)["cost_rate"].to_numpy()
+        self.rows, self.optima = rows[~np.isnan(optima)], optima[~np.isnan(optima)]
+
+    def costs(self, **policies):
+        parameters = {name: column.to_numpy(float) for name, column in self.rows.items()}
+        given = {name: np.reshape(values, (-1, 1)) for name, values in policies.items()}
+        costs = sweep.solve(**self.settings, **parameters, **given)["cost_rate"]
+        return costs.fillna(np.inf).to_numpy().reshape(-1, len(self.rows))
+
+    def regrets(self, costs):
+        counted = self.optima != 0
+        return (costs - self.optima)[:, counted] / np.abs(self.optima[counted])
+
+    def check(self, result, **candidates):
+        """The reported figures are right, and no candidate, nor any age close by, does better."""
+        policies = result.policies.set_index("objective")
+        costs = self.costs(**candidates)
+        for objective, row in policies.iterrows():
+            own = self.costs(**row[self.variables])
+            assert row["mean_cost_rate"] == pytest.approx(own.mean(), rel=1e-12)
+            expected = np.quantile(self.regrets(own), [0.5, 0.95, 1])
+            assert list(row[REGRETS]) == pytest.approx(expected, rel=1e-9, abs=1e-8)
+            rivals = costs
+            if "T" in candidates:
+                ages = np.clip(
+                    row["T"] * np.exp([-1e-2, -1e-4, 1e-4, 1e-2]), min(candidates["T"]), max(candidates["T"])
+                )
+                rivals = np.vstack([costs, self.costs(**{**row[self.variables], "T": ages})])
+            if objective == "mean_cost":
+                assert own.mean() <= rivals.mean(axis=1).min() + 1e-9 * np.abs(self.optima).mean()
+            else:
+                assert 1 + row["regret_max"] <= (1 + self.regrets(rivals).max(axis=1).min()) * (1 + 2e-9)
+        return policies
+
+
+AGES = np.append(np.geomspace(0.05, 5000, 1200), np.inf)
+
+
+@pytest.mark.parametrize("name", ["grid", "never", "two_fleets", "table", "given_age", "costless"])
+def test_no_age_does_better(runs, name):
+    BruteForce(STUDIES[name], runs(name)).check(sweep.robust(runs(name)), T=AGES)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "most"),
+    [("count", "k", 12), ("monotone", "N", 64), ("given_count", "N", 64), ("standby", "N", 64)],
+)
+def test_no_count_does_better(runs, name, variable, most):
+    BruteForce(STUDIES[name], runs(name)).check(sweep.robust(runs(name)), **{variable: range(1, most + 1)})
+
+
+def test_no_age_and_count_together_do_better(runs):
+    ages, counts = np.meshgrid(np.append(np.geomspace(2, 60, 80), np.inf), range(1, 7))
+    brute = BruteForce(STUDIES["age_count"], runs("age_count"))
+    brute.check(sweep.robust(runs("age_count")), T=ages.ravel(), k=counts.ravel())
+
+
+def test_minimal_repair_has_a_closed_form(tmp_path):
+    """C = 1/T + c·T, so the mean is least at 1/√(mean c), and the ends' regrets meet at (c₁c₂)^(−1/4)."""
+    study = gpp(shape=2, scale=1, theta=0, p=0, cost_failure=None, cost_repair=[0.01, 0.02, 0.09])
+    policies = sweep.robust(sweep.run(study, tmp_path, quiet=True)).policies
+    assert list(policies["T"]) == pytest.approx([0.04**-0.5, 0.0009**-0.25], rel=1e-6)
+    assert policies["regret_max"][1] == pytest.approx((3**0.5 + 3**-0.5) / 2 - 1, rel=1e-7)
+
+
+@pytest.fixture
+def small_samples(monkeypatch):
+    """Makes a few thousand rows a large run, of which the search sees little."""
+    monkeypatch.setattr(objectives, "_SCAN_ROWS", (16, 16))
+    monkeypatch.setattr(objectives, "_GROWTH", 8)
+
+
+def test_a_large_run_is_settled_on_all_rows_in_few_passes(runs, small_samples, monkeypatch):
+    passes, measure = [], population.Population._measure
+    monkeypatch.setattr(population.Population, "_measure", lambda *both: passes.append(1) or measure(*both))
+    brute = BruteForce(STUDIES["sobol"], runs("sobol"))
+    policies = brute.check(sweep.robust(runs("sobol")), T=np.geomspace(2, 12, 12))
+    best = brentq(lambda age: np.diff(brute.costs(T=[age * 0.9999, age * 1.0001]).mean(axis=1))[0], 2, 12)
+    assert policies["T"]["mean_cost"] == pytest.approx(best, rel=1e-5)
+    assert len(passes) <= 12
+
+
+def test_a_rare_row_that_cannot_follow_a_count_rules_it_out(tmp_path, small_samples):
+    """Row 1234 runs out of up time after three failures, and is no extreme in any one column."""
+    random = np.random.default_rng(0)
+    means = random.uniform(10, 400, 3000)
+    table = pd.DataFrame({"up_mean": means, "up_step": means / 60, "cost_planned": 60 * means})
+    table.loc[1234], table.loc[7] = [20, 6, 3000], [300, 0, 700]
+    table.to_csv(tmp_path / "units.csv", index=False)
+    study = monotone({"scenarios": str(tmp_path / "units.csv")}, reward_rate=100)
+    study["parameters"] = {name: value for name, value in study["parameters"].items() if name not in table}
+    run = sweep.run(study, tmp_path / "run", quiet=True)
+    study["parameters"] |= dict.fromkeys(table)
+    policies = BruteForce(study, run).check(sweep.robust(run), N=range(1, 65))
+    assert list(policies["N"]) == [3, 3] and sweep.load(run)["N"].median() > 6
+
+
+def test_a_heavy_tail_is_weighed_in_full(tmp_path, small_samples):
+    scale = {"distribution": "lognormal", "median": 10, "sigma": 0.6}
+    design = {"design": {"method": "random", "samples": 3000}}
+    study = gpp(design, scale=scale, theta=uniform(0, 1), p=0, cost_failure=None)
+    run = sweep.run(study, tmp_path, quiet=True)
+    BruteForce(study, run).check(sweep.robust(run), T=np.geomspace(0.2, 6, 30))
+
+
+def test_the_search_bounds_hold(runs):
+    result = sweep.robust(runs("bounded"))
+    policies = BruteForce(STUDIES["bounded"], runs("bounded")).check(result, T=np.linspace(1, 3, 50))
+    assert list(policies["T"]) == [3, 3] and "T_max" in result.notes[0]
+
+
+def test_never_can_be_the_one_policy(runs):
+    policies = sweep.robust(runs("all_never")).policies
+    assert list(policies["T"]) == [math.inf] * 2 and policies["regret_max"].max() < 1e-8
+
+
+def test_one_scenario_gets_its_own_optimum(runs):
+    ages = sweep.robust(runs("one_row")).policies["T"]
+    assert list(ages) == pytest.approx([sweep.load(runs("one_row"))["T"][0]] * 2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("table", "failed: 1 scenario"), ("costless", "is 0 in 1 scenario"), ("given_age", "Over 6 scenarios")],
+)
+def test_the_command_says_what_it_left_out(cli, runs, name, words):
+    status, out, err = cli("robust", runs(name), "--format", "csv")
+    assert status == 0 and words in err
+    assert list(pd.read_csv(io.StringIO(out))) == ["objective", "T", "mean_cost_rate", *REGRETS]
+
+
+def test_a_run_without_a_solved_row_is_refused(cli, runs):
+    status, _, err = cli("robust", runs("all_invalid"))
+    assert status == 2 and "no row was solved" in err
