@@ -210,7 +210,7 @@ class Choice(Distribution):
     def quantile(self, u: Floats) -> Floats:
         weights = np.array(self.weights or [1.0] * len(self.values))
         shares = np.cumsum(weights / weights.max())
-        return self.witnesses()[np.searchsorted(shares / shares[-1], u, side="right")]
+        return np.array(self.values, float)[np.searchsorted(shares / shares[-1], u, side="right")]
 
     def witnesses(self) -> Floats:
         return np.array([parse_number(value, "values") for value in self.values])

@@ -19,10 +19,21 @@ def stretch(values: Array, stride: int, start: int, stop: int) -> Array:
     """Each scenario's entry, from one entry for each of `positions` along the last dimension."""
     if stride == 1 or stop == start:
         return values
-    counts = np.full(values.shape[-1], stride)
-    counts[0] -= start % stride
-    counts[-1] -= -stop % stride
-    return np.repeat(values, counts, axis=-1)
+    *outer, count = values.shape
+    out = np.empty((*outer, stop - start), values.dtype)
+    head = min(-start % stride, stop - start)
+    whole = (stop - start - head) // stride
+    end = head + whole * stride
+    out[..., :head] = values[..., :1]
+    out[..., end:] = values[..., count - 1 :]
+    middle = values[..., bool(head) : bool(head) + whole]
+    # Either way the inner loop is the long one; `np.repeat` copies number by number.
+    if stride < 8:
+        for offset in range(stride):
+            out[..., head + offset : end : stride] = middle
+    else:
+        out[..., head:end].reshape(*outer, whole, stride)[...] = middle[..., None]
+    return out
 
 
 def column(between: Callable[[int, int], Array], length: int, stride: int, start: int, stop: int) -> Array:
@@ -34,7 +45,7 @@ def column(between: Callable[[int, int], Array], length: int, stride: int, start
     if count <= length:
         wrapped = np.concatenate([between(first, length), between(0, first + count - length)], axis=-1)
         return stretch(wrapped, stride, start, stop)
-    period = np.repeat(between(0, length), stride, axis=-1)
+    period = stretch(between(0, length), stride, 0, length * stride)
     offset = start % (length * stride)
     end = offset + stop - start
     return np.tile(period, -(-end // (length * stride)))[..., offset:end]

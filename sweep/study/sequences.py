@@ -64,20 +64,20 @@ class LatinHypercube:
     def __init__(self, key: str, samples: int) -> None:
         self.key, self.samples = key, samples
         self.side = max(math.isqrt(samples - 1) + 1, 16)
+        self._rounds = (random_words(f"{key} order", 0, 4 * self.side) % self.side).astype(np.uint32)
 
     def between(self, start: int, stop: int) -> Floats:
-        rounds = (random_words(f"{self.key} order", 0, 4 * self.side) % self.side).astype(np.uint32)
-        strata = self._permute(np.arange(start, stop), rounds)
+        strata = self._permute(np.arange(start, stop))
         while (outside := np.flatnonzero(strata >= self.samples)).size:
-            strata[outside] = self._permute(strata[outside], rounds)
+            strata[outside] = self._permute(strata[outside])
         # 16 digits of jitter, so that the sum is exact and stays inside its stratum.
         jitter = ((random_words(self.key, start, stop) >> (BITS - 16)).view(np.int64) + 0.5) / 2**16
         return (strata + jitter) / self.samples
 
-    def _permute(self, index: NDArray[np.int64], rounds: NDArray[np.uint32]) -> NDArray[np.int64]:
+    def _permute(self, index: NDArray[np.int64]) -> NDArray[np.int64]:
         high = index // self.side
         left, right = high.astype(np.uint32), (index - high * self.side).astype(np.uint32)
-        for table in rounds.reshape(-1, self.side):
+        for table in self._rounds.reshape(-1, self.side):
             total = left + table.take(right)
             # The sum modulo `side`: a difference below 0 wraps round to a huge number.
             left, right = right, np.minimum(total, total - self.side)

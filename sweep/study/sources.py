@@ -9,6 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..tables.encodings import marked_encoding
 from ..tables.files import explain_unreadable
@@ -97,7 +99,9 @@ def plain_data(value: Any, place: str = "", depth: int = 0) -> Any:
         return float(value)
     if isinstance(value, list | tuple | range) or hasattr(value, "tolist"):
         length = (
-            len(value[: limits.LIST_LENGTH + 1]) if isinstance(value, list | tuple | range) else value.size
+            len(value[: limits.LIST_LENGTH + 1])
+            if isinstance(value, list | tuple | range)
+            else np.size(value)
         )
         if length > limits.LIST_LENGTH:
             raise InputError(

@@ -16,10 +16,19 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-# What other code pages look like when read as Windows-1252: undefined bytes, runs of accented letters,
-# and symbols inside words.
-_SYMBOL = r"[ƒ†‡ˆ‰˜¡-©«¬®¯±³¶¸¹»-¿÷‚„‹›]"
-_NOT_WESTERN = re.compile(rf"\ufffd|[À-ÿ]{{3}}|[ÂÃ][^\x00-\x7fÀ-ÿ]|[^\W\d]{_SYMBOL}[^\W\d]|[^\x00-\x7f]{{4}}")
+_COMMON = "[äöüßåæøéèêëàâçîïôùûÄÖÜÅÆØÉÈÀÇ€‘’“”«»–—…°\xa0]"
+# What other encodings look like when read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    "|".join(
+        [
+            r"[\ufffdƒ‡ˆ˜]",  # undefined bytes, and the accented letters of DOS and classic Mac OS
+            rf"(?!{_COMMON}{{3}})[À-ÿ]{{3}}",  # Cyrillic, Greek
+            rf"(?!{_COMMON}{{4}})[^\x00-\x7f]{{4}}",  # East Asian
+            r"[A-Za-zÀ-ÿ][†‰¡-©¬¯±³¶¸¹¼-¿÷‚„‹›][A-Za-zÀ-ÿ]",  # Central European
+            r"[ÂÃ][^\x00-\x7fÀ-ÿ]",  # UTF-8 with a stray byte
+        ]
+    )
+)
 _CHUNK = 2**20
 
 

@@ -63,3 +63,14 @@ class Names:
         scores = {index: self.score(rows[index]) for index in candidates}
         best = max(scores, key=scores.__getitem__, default=0)
         return scores.get(best, (0, False, 0)), best
+
+    def warn_of_data_above(
+        self, above: Sequence[Sequence[str]], header: Sequence[str], place: str
+    ) -> list[str]:
+        """A warning if a row that is skipped as a title could be data, as after sorting the header along."""
+        indices = [index for index, cell in enumerate(header) if self.is_parameter(cell)]
+        if indices and any(all(i < len(row) and _NUMBER.fullmatch(row[i]) for i in indices) for row in above):
+            return [
+                f"{place}: this is the header, and the numbers above it are left out; move any data below it"
+            ]
+        return []

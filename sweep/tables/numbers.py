@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from .source import null_where_empty, nulls, text_buffers
 # Below this many cells, Python is done before `pyarrow.compute` is imported.
 FEW_CELLS = 2048
 
-_OTHER_MARK = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""})
 _SPECIAL = re.compile(r"[-+]?(inf|infinity|nan)", re.IGNORECASE)
 # 1,000 is one, or a thousand.
@@ -27,22 +28,23 @@ _NUMBER = {
         rf"(?:[{mark}](?P<fraction>\d*))?(?:[eE](?P<exponent>[-+]?\d{{1,9}}))?(?P<percent> ?%)?",
         re.ASCII,
     )
-    for mark, other in _OTHER_MARK.items()
+    for mark, other in OTHER_MARK.items()
 }
 
 
 class Notation(NamedTuple):
-    """A table's decimal mark, None if unknown. Only a `stated` one makes 1,000 a thousand."""
+    """A table's decimal mark, None if unknown. `grouped` says that the other mark separates thousands."""
 
     decimal: str | None
-    stated: bool = False
+    grouped: bool = False
+    reason: str = ""
 
 
 class BadCell(Exception):
-    """Cell `index` of an array is not a number. `readings` holds its value under each mark that gives one."""
+    """Cell `index` of an array is not a number."""
 
     def __init__(self, index: int, text: str) -> None:
-        self.index, self.text, self.readings = index, text, readings(text)
+        self.index, self.text = index, text
 
 
 def _tidy(text: str) -> str:
@@ -74,7 +76,7 @@ def parse_cell(text: str, notation: Notation) -> float | None:
     text = _tidy(text)
     if not text or _SPECIAL.fullmatch(text):
         return float(text or math.nan)
-    if not notation.stated and (both := _AMBIGUOUS.fullmatch(text)) and both[1] != notation.decimal:
+    if not notation.grouped and (both := _AMBIGUOUS.fullmatch(text)) and both[1] != notation.decimal:
         return None
     return _read(text, notation.decimal or ".")
 
@@ -87,8 +89,13 @@ def without_mark(number: float) -> str:
     return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
 
 
-def has_marks(cells: pa.Array) -> bool:
-    return cells.type == pa.string() and any(ord(mark) in text_buffers(cells)[1] for mark in _NUMBER)
+def cells_with(marks: str, columns: Iterable[pa.Array]) -> Iterator[tuple[int, str]]:
+    """The index and text of the cells that hold one of `marks`, column by column."""
+    for cells in columns:
+        if cells.type == pa.string() and any(ord(mark) in text_buffers(cells)[1] for mark in marks):
+            for index, text in enumerate(cells.to_pylist()):
+                if text and any(mark in text for mark in marks):
+                    yield index, text
 
 
 def to_floats(cells: pa.Array, notation: Notation) -> NDArray[np.float64]:

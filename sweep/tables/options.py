@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 from ..errors import InputError
 from ..schema import Section
 
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";"}
 _KEYS_OF_FORMAT = {
     "text": {"decimal", "encoding", "delimiter", "header_row"},
     "xlsx": {"decimal", "sheet", "header_row"},
@@ -54,6 +54,6 @@ class TableOptions(Section):
     @classmethod
     def _check_delimiter(cls, name: str) -> str:
         delimiter = _DELIMITER_NAMES.get(name, name)
-        if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0.':
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in '"\r\n\0. ':
             raise InputError(f"{name!r} cannot separate cells; give one character such as ';', or 'tab'")
         return delimiter

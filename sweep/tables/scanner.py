@@ -1,6 +1,7 @@
 """The one pass over a table that checks every cell, counts the rows and digests the columns."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from ..kernels.parameters import Domain
 from .digests import ColumnDigest
 from .files import Watch, file_format, find_file
 from .headers import Names
-from .numbers import BadCell, Notation, has_marks, readings, to_floats
+from .notation import explain_cell, find_notation
+from .numbers import BadCell, Notation, to_floats
 from .options import TableOptions
 from .reader import Reader
 from .source import Piece, Source
@@ -24,7 +26,7 @@ from .workbook import Workbook
 
 COLUMN_LIMIT = 2000
 
-_MARK_NAMES = {".": "point", ",": "comma"}
+_SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|summe|gesamt|average|mean)\W*", re.IGNORECASE)
 _NUMBER_TYPES = (
     pa.types.is_integer,
     pa.types.is_floating,
@@ -52,8 +54,6 @@ class Scanner:
         self._copied: dict[str, int] = {}
         self._name_columns()
         self.parameters = tuple(self._numbers)
-        # Why the decimal mark is what it is, for messages.
-        self._mark_reason = "the study sets it"
 
     def refuse_names(self, taken: Collection[str]) -> None:
         """Refuse to copy a column under a name that the results use. SQL engines ignore case."""
@@ -77,7 +77,7 @@ class Scanner:
 
     def scan(self) -> tuple[Table, dict[str, NDArray[np.float64] | None]]:
         """The table, and the least and greatest valid value of each of its parameters."""
-        notation = self._find_notation()
+        notation = find_notation(self._source, self._numbers.values(), self._options, self.warnings)
         digests = {name: ColumnDigest() for name in self._numbers | self._copied}
         ends = dict.fromkeys(self._numbers, (math.inf, -math.inf))
         unused = {name for name, index in self._copied.items() if not self._source.headers[index].strip()}
@@ -95,6 +95,7 @@ class Scanner:
             self._watch.check()
         if last is None:
             raise InputError("has no rows below its header; add at least one", source=str(self.path))
+        self._warn_of_summary(last)
         copied = {name: index for name, index in self._copied.items() if name not in unused}
         table = Table(
             self._options,
@@ -144,35 +145,6 @@ class Scanner:
         if not self._numbers:
             self.warnings.append(f"{self.path}: no column names a parameter; its header is {headers!s:.300}")
 
-    def _find_notation(self) -> Notation:
-        """The decimal mark that the first cell with only one reading shows."""
-        if self._options.decimal:
-            return Notation(self._options.decimal, stated=True)
-        doubtful = None
-        for piece in self._source.pieces(0):
-            if not any(piece.columns[index].type == pa.string() for index in self._numbers.values()):
-                break
-            for cells in filter(has_marks, (piece.columns[index] for index in self._numbers.values())):
-                texts = cells.to_pylist()
-                for text in filter(None, dict.fromkeys(texts)):
-                    values = readings(text)
-                    if len(values) == 1:
-                        place = self._source.place(piece.first_row + texts.index(text))
-                        self._mark_reason = f"{place} has {text.strip()!r}"
-                        return Notation(next(iter(values)))
-                    if doubtful is None and len(set(values.values())) == 2:
-                        doubtful = text
-        delimiter = self._source.delimiter if isinstance(self._source, TextFile) else None
-        if delimiter == ";":
-            return Notation(None)
-        if doubtful and delimiter != ",":
-            remedy = self._options.remedy('decimal = ","')
-            self.warnings.append(
-                f"{self.path}: the point in {doubtful!r} is read as a decimal mark; "
-                f"if it separates thousands, write {remedy}"
-            )
-        return Notation(".")
-
     def _parse(self, piece: Piece, notation: Notation) -> dict[str, NDArray[np.float64]]:
         numbers, faults = {}, []
         for name, index in self._numbers.items():
@@ -182,27 +154,21 @@ class Scanner:
             try:
                 numbers[name] = to_floats(cells, notation)
             except BadCell as fault:
-                faults.append((fault.index, index, self._explain(fault)))
+                faults.append((fault.index, index, explain_cell(fault.text, notation, self._options)))
         if faults:
             row, index, message = min(faults)
             raise self._error(message, index, piece.first_row + row)
         return numbers
 
-    def _explain(self, fault: BadCell) -> str:
-        cell = repr(fault.text.strip()[:60])
-        if len(fault.readings) == 2:
-            as_point, as_comma = (self._options.remedy(f'decimal = "{mark}"') for mark in ".,")
-            return (
-                f"{cell} is ambiguous, since its mark may separate decimals or thousands; "
-                f"for {fault.readings['.']:g} write {as_point}, "
-                f"and for {fault.readings[',']:g} write {as_comma}"
-            )
-        for mark in fault.readings:
-            return (
-                f"{cell} needs a decimal {_MARK_NAMES[mark]}, but the table's mark is the other one, since "
-                f"{self._mark_reason}; use one decimal mark throughout"
-            )
-        return f"{cell} is not a number; correct it, or empty the cell to make the row invalid"
+    def _warn_of_summary(self, last: Piece) -> None:
+        for index in self._copied.values():
+            if last.columns[index].type == pa.string():
+                (label,) = last.columns[index][-1:].to_pylist()
+                if _SUMMARY.fullmatch(label or ""):
+                    self.warnings.append(
+                        f"{self.path}, {self._source.place(last.first_row + last.rows - 1)}: "
+                        f"the row {label!r} is solved like any other; if it sums up the table, delete it"
+                    )
 
     def _rename(self, index: int, name: str) -> str:
         header = " ".join(self._source.headers[index].split())

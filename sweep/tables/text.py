@@ -45,6 +45,9 @@ class TextFile:
         # Spaces around the header's cells are layout, and so are those around the cells below it.
         cells = next(csv.reader(lines[used.start : used.stop], delimiter=self.delimiter))
         self._padded = any(cell.strip() and cell != cell.strip(" \t") for cell in cells)
+        if not options.header_row:
+            above = [line.split(self.delimiter) for line in lines[: used.start]]
+            warnings += names.warn_of_data_above(above, self.headers, f"{path}, line {used.start + 1}")
         # The last entry has size 0: it is where the part of the file that has not been read yet begins.
         self._blocks = [Block(0, used.stop + 1, offset + self._bytes("".join(lines[: used.stop])), 0)]
 
@@ -137,8 +140,7 @@ class TextFile:
         end = max(usable.rfind("\n"), usable.rfind("\r")) + 1
         if '"' in text:
             delimiter, space = re.escape(self.delimiter), " *" if self._padded else ""
-            padding = "" if self.delimiter == " " else " *"
-            cell = rf'(?:{space}"[^"]*(?:""[^"]*)*"{padding}|(?!{space}")[^{delimiter}\r\n]*)'
+            cell = rf'(?:{space}"[^"]*(?:""[^"]*)*" *|(?!{space}")[^{delimiter}\r\n]*)'
             rows = re.match(rf"(?:{cell}(?:{delimiter}{cell})*[\r\n])*", usable)
             end = rows.end() if rows else 0
         if end:

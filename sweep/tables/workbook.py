@@ -137,10 +137,10 @@ def _choose_sheet(
         rows = [[_text(cell, numeric=False) for cell in cells] for cells in head]
         (named, _, filled), index = names.find_header(rows, options.header_row)
         if filled:
-            found.append((named, title, index, rows[index]))
+            found.append((named, title, index, rows))
     if not found:
         raise InputError("has no header; a table needs a header and at least one row", source=str(path))
-    named, title, index, header = max(found, key=lambda candidate: candidate[0])
+    named, title, index, rows = max(found, key=lambda candidate: candidate[0])
     rivals = {other: count for count, other, _, _ in found if other != title and (count or not named)}
     if rivals:
         remedy = options.remedy(f'sheet = "{title}"')
@@ -150,7 +150,9 @@ def _choose_sheet(
                 f"sheets {listed} of {path} could each be meant; name one: {remedy}", "scenarios"
             )
         warnings.append(f"{path}: of sheets {listed}, the first is read; to be sure, write {remedy}")
-    return title, index, header
+    if not options.header_row:
+        warnings += names.warn_of_data_above(rows[:index], rows[index], f"{path}, row {index + 1}")
+    return title, index, rows[index]
 
 
 def _may_be_uncomputed(cell: Any) -> bool:
