@@ -22,7 +22,7 @@ class Unsuitable(Exception):
 
 
 class Cycles(NamedTuple):
-    """Independent cycles. The cost rate is the sum of `cost` less the sum of `reward`, over that of `length`."""
+    """Independent cycles. The cost rate is Σ(cost − reward) / Σ length."""
 
     cost: Floats
     length: Floats
