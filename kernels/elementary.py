@@ -13,6 +13,11 @@ from jax import Array, lax
 _SERIES_LIMIT = 0.1
 
 
+def log_largest(like: Array) -> float:
+    """The logarithm of the largest number in the precision of `like`."""
+    return math.log(jnp.finfo(like.dtype).max)
+
+
 def polynomial(x: Array, coefficients: list[float]) -> Array:
     """Horner's rule, lowest power first."""
     total = x * coefficients[-1] + coefficients[-2]
@@ -83,3 +88,12 @@ def softplus(x: Array) -> Array:
     """ln(1 + eˣ) without overflow."""
     positive = x > 0
     return jnp.where(positive, x, 0) + log1p(jnp.exp(jnp.where(positive, -x, x)))
+
+
+@jax.custom_jvp
+def step_at(x: Array) -> Array:
+    """The limit of tˣ as t → ∞. Its derivative at the jump is NaN, so that an elasticity there is null."""
+    return jnp.where(x > 0, jnp.inf, jnp.where(x == 0, 1, jnp.zeros_like(x)))
+
+
+step_at.defjvps(lambda tangent, _, x: jnp.where((x == 0) & (tangent != 0), jnp.nan, jnp.zeros_like(x)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
 
@@ -24,8 +24,6 @@ class Hazard(NamedTuple):
     final_rate: Array
     # The limit of t·λ, which is finite only for a power-law tail.
     tail_index: Array
-    # Λ ↦ x, where a closed form exists.
-    inverse: Callable[[Array], Array] | None = None
     # A bound on the relative error of Λ, where it is more than rounding.
     error: Array | float = 0.0
 
@@ -43,10 +41,18 @@ class Law(Protocol):
     def width(self) -> int:
         """About how many numbers one evaluation of the hazard keeps live."""
 
-    def rises(self, columns: Columns) -> Any:
-        """The rows for which λ is known never to fall, so that the cost rate has one minimum in T."""
-
     def hazard(self, row: Row) -> Hazard: ...
+
+
+@runtime_checkable
+class InvertibleLaw(Law, Protocol):
+    """A law whose rising hazards can take the fast age kernel."""
+
+    def rises(self, columns: Columns) -> Any:
+        """The rows for which λ never falls, so that the cost rate has at most one minimum in T."""
+
+    def log_age(self, row: Row, log_cumulative: Array) -> Array:
+        """The x at which ln Λ has the given value."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,3 @@ class PlainLaw:
     @property
     def width(self) -> int:
         return 1
-
-    def rises(self, columns: Columns) -> Any:
-        return False

@@ -1,6 +1,5 @@
 """Lifetime laws. Each docstring's first line is what `sweep models` prints."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +8,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from .base import Row
-from .elementary import exprel, log, log1prel, softplus
+from .elementary import exprel, log, log1prel, log_largest, softplus, step_at
 from .hazard import Hazard, Law, PlainLaw
 from .parameters import NON_NEGATIVE, POSITIVE, Columns, Parameter, Rule
 from .special import gamma_hazard, normal_hazard
+
+
+def _finite_age(x: Array) -> Array:
+    return jnp.exp(jnp.minimum(x, log_largest(x) - 1))
 
 
 def _power_hazard(shape: Array, log_unit: Array) -> Hazard:
@@ -20,8 +23,7 @@ def _power_hazard(shape: Array, log_unit: Array) -> Hazard:
         cumulative = jnp.exp(shape * x)
         return cumulative, shape * cumulative
 
-    final_rate = jnp.where(shape > 1, jnp.inf, jnp.where(shape == 1, 1, jnp.zeros_like(shape)))
-    return Hazard(log_unit, at, final_rate, jnp.full_like(shape, jnp.inf), lambda u: log(u) / shape)
+    return Hazard(log_unit, at, step_at(shape - 1), jnp.full_like(shape, jnp.inf))
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class Weibull(PlainLaw):
 
     def hazard(self, row: Row) -> Hazard:
         return _power_hazard(row["shape"], log(row["scale"]))
+
+    def log_age(self, row: Row, log_cumulative: Array) -> Array:
+        return log_cumulative * (1 / row["shape"])
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,9 @@ class Exponential(PlainLaw):
     def hazard(self, row: Row) -> Hazard:
         return _power_hazard(jnp.ones_like(row["rate"]), -log(row["rate"]))
 
+    def log_age(self, row: Row, log_cumulative: Array) -> Array:
+        return log_cumulative
+
 
 @dataclass(frozen=True)
 class Linear(PlainLaw):
@@ -82,20 +90,22 @@ class Linear(PlainLaw):
     def rises(self, columns: Columns) -> Any:
         return True
 
-    def hazard(self, row: Row) -> Hazard:
+    def _in_units(self, row: Row) -> tuple[Array, Array, Array]:
         unit = jax.lax.stop_gradient(1 / (row["rate"] + jnp.sqrt(row["slope"])))
-        rate, slope = row["rate"] * unit, row["slope"] * unit * unit
+        return unit, row["rate"] * unit, row["slope"] * unit * unit
+
+    def hazard(self, row: Row) -> Hazard:
+        unit, rate, slope = self._in_units(row)
 
         def at(x: Array) -> tuple[Array, Array]:
-            t = jnp.exp(jnp.minimum(x, math.log(jnp.finfo(x.dtype).max) - 1))
+            t = _finite_age(x)
             return t * (rate + slope * t / 2), t * (rate + slope * t)
 
-        def inverse(u: Array) -> Array:
-            return log(2 * u / (rate + jnp.sqrt(rate * rate + 2 * slope * u)))
+        return Hazard(log(unit), at, jnp.where(slope > 0, jnp.inf, rate), jnp.full_like(rate, jnp.inf))
 
-        return Hazard(
-            log(unit), at, jnp.where(slope > 0, jnp.inf, rate), jnp.full_like(rate, jnp.inf), inverse
-        )
+    def log_age(self, row: Row, log_cumulative: Array) -> Array:
+        _, rate, slope = self._in_units(row)
+        return log_cumulative - log((rate + jnp.sqrt(rate * rate + 2 * slope * jnp.exp(log_cumulative))) / 2)
 
 
 @dataclass(frozen=True)
@@ -110,21 +120,23 @@ class Gompertz(PlainLaw):
     def rises(self, columns: Columns) -> Any:
         return True
 
-    def hazard(self, row: Row) -> Hazard:
+    def _in_units(self, row: Row) -> tuple[Array, Array, Array]:
         unit = jax.lax.stop_gradient(log1prel(row["growth"] / row["rate"]) / row["rate"])
-        rate, growth = row["rate"] * unit, row["growth"] * unit
-        largest = math.log(jnp.finfo(rate.dtype).max) - 8
+        return unit, row["rate"] * unit, row["growth"] * unit
+
+    def hazard(self, row: Row) -> Hazard:
+        unit, rate, growth = self._in_units(row)
 
         def at(x: Array) -> tuple[Array, Array]:
-            t = jnp.exp(jnp.minimum(x, largest))
-            return rate * t * exprel(growth * t), rate * t * jnp.exp(growth * t)
+            t = _finite_age(x)
+            exponent = jnp.minimum(growth * t, log_largest(x) + 1)
+            return rate * t * exprel(exponent), rate * t * jnp.exp(exponent)
 
-        def inverse(u: Array) -> Array:
-            return log(u / rate * log1prel(growth * u / rate))
+        return Hazard(log(unit), at, jnp.where(growth > 0, jnp.inf, rate), jnp.full_like(rate, jnp.inf))
 
-        return Hazard(
-            log(unit), at, jnp.where(growth > 0, jnp.inf, rate), jnp.full_like(rate, jnp.inf), inverse
-        )
+    def log_age(self, row: Row, log_cumulative: Array) -> Array:
+        _, rate, growth = self._in_units(row)
+        return log_cumulative + log(log1prel(growth / rate * jnp.exp(log_cumulative)) / rate)
 
 
 @dataclass(frozen=True)
@@ -139,9 +151,6 @@ class Gamma(PlainLaw):
     @property
     def width(self) -> int:
         return 4
-
-    def rises(self, columns: Columns) -> Any:
-        return columns["shape"] >= 1
 
     def hazard(self, row: Row) -> Hazard:
         shape = row["shape"]
@@ -183,10 +192,7 @@ class Loglogistic(PlainLaw):
         def at(x: Array) -> tuple[Array, Array]:
             return softplus(shape * x), shape * jax.nn.sigmoid(shape * x)
 
-        def inverse(u: Array) -> Array:
-            return (u + log(u * exprel(-u))) / shape
-
-        return Hazard(log(row["scale"]), at, jnp.zeros_like(shape), shape, inverse)
+        return Hazard(log(row["scale"]), at, jnp.zeros_like(shape), shape)
 
 
 LAWS: dict[str, Law] = {

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc, gammaln
 
 from .base import choose
-from .elementary import exprel, log, log1p, polynomial
+from .elementary import exprel, log, log1p, log_largest, polynomial
 
 # The gamma series needs about 9·√shape terms, so this serves shapes up to a million.
 _MAX_TERMS = 10_000
@@ -79,9 +79,9 @@ def gamma_hazard(a: Array) -> Callable[[Array], tuple[Array, Array]]:
     log_peak = _stirling_log_peak(a)
 
     def at(x: Array) -> tuple[Array, Array]:
-        x = jnp.minimum(x, math.log(jnp.finfo(x.dtype).max) / 2)
+        x = jnp.minimum(x, log_largest(x) - 20)
         z = a * jnp.exp(x)
-        log_density = log_peak - a * x * (exprel(x) - 1)
+        log_density = log_peak - jnp.where(x < 1, a * x * (exprel(x) - 1), z - a * (1 + x))
         lower = z < a + 2
         ratio = _gamma_ratio(a, z, lower)
         density = jnp.exp(log_density)

@@ -1,14 +1,26 @@
 """Kernels as compiled programs of one fixed batch shape."""
 
+import contextlib
 import functools
+import hashlib
+import importlib.metadata
+import os
+import pickle
+import platform
+import sys
 import threading
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import jaxlib
+import numpy as np
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from . import cache, kernels
 from .kernels.base import Kernel, vectorise
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
 _compiling = threading.Lock()
 
 
@@ -35,11 +47,56 @@ class Program(NamedTuple):
 
 def executable(program: Program, device: Any) -> Any:
     with _compiling:
-        return _compile(program, device)
+        return _load_or_compile(program, device)
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(program: Program, device: Any) -> Any:
+def _load_or_compile(program: Program, device: Any) -> Any:
+    key = repr(
+        (
+            program,
+            device.platform,
+            device.id,
+            device.device_kind,
+            device.client.platform_version,
+            _toolchain(),
+        )
+    )
     with program.context():
-        lowered = program.function().lower(program.argument(device))
-        return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+        # The cache is an economy: an entry that cannot be loaded or stored is compiled as if there were none.
+        with contextlib.suppress(Exception):
+            if payload := cache.read(key):
+                return deserialize_and_load(
+                    *pickle.loads(payload), backend=device.client, execution_devices=[device]
+                )
+        compiled = _compile(program, device)
+        with contextlib.suppress(Exception):
+            cache.write(key, pickle.dumps(serialize(compiled)))
+        return compiled
+
+
+def _compile(program: Program, device: Any) -> Any:
+    lowered = program.function().lower(program.argument(device))
+    options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            # XLA's tuning options come and go between releases.
+            unknown = [name for name in options if name in str(error)]
+            if not unknown:
+                raise
+            del options[unknown[0]]
+
+
+@functools.cache
+def _toolchain() -> tuple[str, ...]:
+    """Everything outside a `Program` that shapes its machine code."""
+    source = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(Path(kernels.__file__).parent.rglob("*.py")):
+        source.update(path.read_bytes())
+    # Nodes of a cluster share a home folder but not always an instruction set.
+    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    processor = platform.machine(), *(name for name, present in features.items() if present)
+    versions = sys.version, jax.__version__, jaxlib.__version__, importlib.metadata.version("optax")
+    return source.hexdigest(), os.environ.get("XLA_FLAGS", ""), *versions, *processor

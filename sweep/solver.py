@@ -64,8 +64,14 @@ class Solver:
             if np.any(route.rows):
                 chosen = valid & route.rows
                 self._solve_route(route, columns, chosen, out | {"status": status})
+                chosen &= status < Status.INVALID
+                if route.completion:
+                    name, kernel = route.completion
+                    self.executor.run(
+                        kernel, columns | out, _select(chosen & np.isnan(out[name])), out, "float64"
+                    )
                 if elasticities:
-                    solved = _select(chosen & (status < Status.INVALID))
+                    solved = _select(chosen)
                     policy = {name: out[name] for name in model.variables} | {"status": status}
                     self.executor.run(route.elasticities, columns | policy, solved, elasticities, "float64")
         unsolved = np.flatnonzero(status >= Status.INVALID)

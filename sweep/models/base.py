@@ -16,12 +16,14 @@ class Route(NamedTuple):
     """The kernels for the rows where `rows` is true. A model's routes share out all its valid rows.
 
     Each of `passes` gets the rows that the one before it failed. `elasticities` gets the solved rows,
-    with their policy variables and `status` added.
+    with their policy variables and `status` added. `completion` names an output that some passes leave
+    null, and the kernel that works it out from the other outputs.
     """
 
     rows: Any
     passes: tuple[Kernel, ...]
     elasticities: Kernel
+    completion: tuple[str, Kernel] | None = None
 
 
 class Model(ABC):
@@ -100,9 +102,9 @@ def refuse_settings(problem: Problem, *places: str) -> None:
             raise InputError(f"model '{problem.model}' does not take this key; remove it", place)
 
 
-def count_capacities(counts: Any) -> Iterator[tuple[int, Any]]:
+def count_capacities(counts: Any, smallest: int = 32) -> Iterator[tuple[int, Any]]:
     """Group given counts by the grid length that holds them, so that few kernels serve every count."""
-    smaller, capacity = 0, 32
+    smaller, capacity = 0, smallest
     while smaller < COUNT_LIMIT:
         yield capacity, np.logical_and(counts > smaller, counts <= capacity)
-        smaller, capacity = capacity, capacity * 4
+        smaller, capacity = capacity, min(capacity * 4, COUNT_LIMIT)

@@ -1,12 +1,13 @@
-"""The `gpp` model: its parameters, and the cheapest kernel that is right for each row."""
+"""The `gpp` model: its parameters and the rules that they obey."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 from ..errors import InputError
+from ..kernels.gpp.repair_limit import RepairLimit
 from ..kernels.hazard import Law
 from ..kernels.laws import LAWS
 from ..kernels.parameters import (
@@ -17,9 +18,11 @@ from ..kernels.parameters import (
     Condition,
     Domain,
     Parameter,
+    Rule,
 )
 from ..problem import COUNT_LIMIT, Problem
 from .base import Model, Route, refuse_settings, require_choice
+from .gpp_routes import find_routes
 
 LAW_NAMES = (*LAWS, "multistate")
 
@@ -79,6 +82,15 @@ class Gpp(Model):
                 raise InputError(f"sums to {math.fsum(pmf):.10g}; make it sum to 1", "m_pmf")
         return problem
 
+    def __init__(self, problem: Problem, given: Collection[str] = ()) -> None:
+        super().__init__(problem, given)
+        if problem.m_pmf and "m" in given:
+            raise InputError("m_pmf replaces m; remove one of them", "parameters.m")
+        if self.limits_repairs and "cost_repair" in given:
+            raise InputError("follows from the repair-cost limit; remove it", "parameters.cost_repair")
+        if {"p", "repair_limit"} <= self.given:
+            raise InputError("each of p and repair_limit follows from the other; give one", "parameters.p")
+
     @cached_property
     def law(self) -> Law:
         return self.problem.system.law() if self.problem.system else LAWS[str(self.problem.law)]
@@ -107,5 +119,34 @@ class Gpp(Model):
             return ()
         return ("p" if "repair_limit" in self.given else "repair_limit", "cost_repair")
 
+    @property
+    def derivation(self) -> RepairLimit | None:
+        return RepairLimit("repair_limit" in self.given) if self.limits_repairs else None
+
+    @property
+    def settings(self) -> dict[str, float]:
+        if "T" not in self.variables or "T" in self.given:
+            return {}
+        return dict(zip(("T_min", "T_max"), self.problem.search.age_bounds, strict=True))
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        random = any((self.problem.m_pmf or ())[1:])
+        rules = list(self.law.rules)
+        if self.problem.m_pmf is None:
+            text = "m and onset are both above 0; set one delay only"
+            rules.append(Rule(text, ("m", "onset"), lambda m, onset: (m == 0) | (onset == 0)))
+        elif random:
+            rules.append(
+                Rule("onset is above 0 beside m_pmf; set one delay only", ("onset",), lambda at: at == 0)
+            )
+        if self.problem.formula == "published":
+            text = "with p > 0 the published formula exists only for policy 'age' with no delay; use 'exact'"
+            plain = self.problem.policy == "age" and not random
+            major, safe = ("repair_limit", math.inf) if "repair_limit" in self.given else ("p", 0)
+            delays = ("onset",) if self.problem.m_pmf else ("onset", "m")
+            rules.append(Rule(text, (major, *delays), lambda x, *d: (x == safe) | (plain & (sum(d) == 0))))
+        return tuple(rules)
+
     def routes(self, columns: Columns) -> Iterable[Route]:
-        raise NotImplementedError
+        return find_routes(self, self.law, self.derivation, columns)

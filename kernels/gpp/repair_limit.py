@@ -1,0 +1,47 @@
+"""Chen's repair-cost limit: a failure is major if its repair would cost more than the limit."""
+
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+
+from ..base import Row
+from ..quadrature import gauss_legendre
+from ..special import normal_hazard
+
+
+@dataclass(frozen=True)
+class RepairLimit:
+    """p = Φ̄(b)/Φ̄(a) and cost_repair = μ + σ·(φ(a) − φ(b))/(Φ(b) − Φ(a)), with a = −μ/σ and b = (limit − μ)/σ."""
+
+    limit_given: bool
+
+    @property
+    def width(self) -> int:
+        return 32
+
+    def __call__(self, row: Row) -> dict[str, Array]:
+        mean, sd = row["repair_cost_mean"], row["repair_cost_sd"]
+        a = -mean / sd
+        if self.limit_given:
+            limit = row["repair_limit"]
+            outputs = {
+                "p": jnp.where(jnp.isinf(limit), 0, jnp.minimum(ndtr((mean - limit) / sd) / ndtr(-a), 1))
+            }
+        else:
+            p = row["p"]
+            b = jnp.where(p < 0.5, -ndtri(p * ndtr(-a)), ndtri(ndtr(a) + (1 - p) * ndtr(-a)))
+            limit = jnp.where(p == 1, 0, jnp.where(p == 0, jnp.inf, jnp.maximum(mean + sd * b, 0)))
+            outputs = {"repair_limit": limit}
+        span = jnp.where(jnp.isinf(limit), 40 - a, limit / sd)
+        b = a + span
+        # In terms of −ln Φ and φ/Φ, which survive a limit far below the mean.
+        (depth_a, ratio_a), (depth_b, ratio_b) = normal_hazard(-a), normal_hazard(-b)
+        below = jnp.exp(depth_b - depth_a)
+        wide = mean + sd * (ratio_a * below - ratio_b) / (1 - below)
+        # That form cancels for a narrow range, over which the density is smooth enough for a Gauss rule.
+        nodes, weights = gauss_legendre(10)
+        density = weights * jnp.exp(-span * nodes * (a + span * nodes / 2))
+        narrow = limit * (density * nodes).sum() / density.sum()
+        return outputs | {"cost_repair": jnp.where(span * (1 - a) < 1, narrow, wide)}

@@ -1,0 +1,61 @@
+"""How narrow a panel must be for its two ends to reveal every minimum within it that could be the best.
+
+C = K/L falls where the marginal cost ψ is below it, so a minimum shows as ψ/C − 1 rising through 0.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..elementary import log
+from .march import March, Point, Trial
+from .process import NODES
+
+# The most that these logarithms may change in one panel. Under them ψ is close to a parabola, and a
+# bump of it above C that both ends miss is outweighed by the fall of C that follows.
+_CLOCK_GROWTH = 1.5
+_SURVIVAL_FALL = 2.5
+_COST_RISE = 3.0
+_HAZARD_BEND = 0.25
+# Relative changes of the cost rate below this are not worth a search.
+INSIGNIFICANT = 1e-12
+
+
+class Gauge(NamedTuple):
+    """A point of the march with each policy's C, its slope d ln C / d ln L = ψ/C − 1, and d ln L / dx."""
+
+    point: Point
+    cost: Array
+    slope: Array
+    pace: Array
+
+    @classmethod
+    def of(cls, march: March, trial: Trial) -> "Gauge":
+        point, cycle_cost = trial.point, march.costs.total(trial.reading.tally)
+        slope = trial.marginal(march.costs) * (point.length * jnp.exp(-point.x)) / cycle_cost - 1
+        return cls(point, cycle_cost / point.length, slope, jnp.exp(point.log_growth) / point.length)
+
+
+def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, contenders: Array) -> Array:
+    """The panel's width over the width that resolves the `contenders`, the policies that may yet win."""
+    low, high = march.origin.clock / 3, 50 + march.process.settling_clock
+    growth = log(jnp.clip(after.point.clock, low, high) / jnp.clip(before.point.clock, low, high))
+    log_rates = log(trial.clock_rates + 1e-3 * low)
+    chord = log_rates[0] + (log_rates[-1] - log_rates[0]) * jnp.asarray(NODES, log_rates.dtype)
+    bend = jnp.where(after.point.clock > low, jnp.abs(log_rates - chord).max(), 0)
+    shared = jnp.maximum(growth / _CLOCK_GROWTH, jnp.sqrt(bend / _HAZARD_BEND))
+
+    change = log(after.cost / before.cost)
+    fall = (before.point.log_growth - after.point.log_growth) / _SURVIVAL_FALL
+    rise = jnp.where(before.slope < 0, change / _COST_RISE, 0)
+    # A parabola with slopes a and b at the ends, and the mean that the change of cost shows, crosses 0 in
+    # between if 3·mean < a + b − √(ab). Half of the last term leaves a margin.
+    stretch = log(after.point.length / before.point.length)
+    a, b = jnp.abs(before.slope), jnp.abs(after.slope)
+    shortfall = (a + b - jnp.sqrt(a * b) / 2) * stretch - 3 * change * jnp.sign(before.slope)
+    noise = 100 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
+    hides = (before.slope * after.slope > 0) & (shortfall > noise) & (jnp.minimum(a, b) < 0.5)
+    each = jnp.maximum(jnp.maximum(jnp.maximum(fall, rise), shared), jnp.where(hides, 1.7, 0))
+    matters = contenders & (after.point.x - before.point.x > 1e-6) & jnp.isfinite(after.point.length)
+    return jnp.where(matters, jnp.where(jnp.isnan(each), jnp.inf, each), 0).max()

@@ -1,0 +1,214 @@
+"""The fast kernel: policy `age`, no delay, and a hazard that never falls.
+
+The marginal cost ψ(T) = K′(T)/S(T) then rises, so C = K/L has at most one minimum, where ψ = C
+(Chien & Chiang, eq. 6), and no global scan is needed. The search runs on s = ln Λ(T), which takes the
+law's steepness out of the problem. Any row that is not plainly settled is left to the general kernel.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..base import Row
+from ..elementary import log
+from ..hazard import InvertibleLaw
+from ..quadrature import double_exponential, gauss_legendre
+from ..search import minimise
+from ..status import tolerance_of
+from .cycle import Costs, Outcome, saving, status_of
+from .polya import Polya
+
+# With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
+_POWER = 4
+_ROUGH_NODES, _NODES = 4, 20
+# The rule is trusted while θΛ(T) and −ln S(T) are below this.
+_REACH = 5.0
+# Hermite's rule carries the integral this far in s from where it was computed.
+_LONGEST_GAP = 0.03
+_LIFE_RULE = double_exponential(1 / 3, -9, 10)
+
+
+class _Point(NamedTuple):
+    """An age, with the first two derivatives in s of the cycle length there."""
+
+    s: Array
+    x: Array
+    exposure: Array
+    growth: Array
+    bend: Array
+    marginal: Array
+    marginal_slope: Array
+
+
+def _weighted_sums(term: Callable[..., tuple[Array, ...]], *columns: np.ndarray, like: Array) -> list[Array]:
+    """Σ term(column entries). Looping over nodes leaves the batch as the axis that is vectorised."""
+    table = jnp.asarray(np.stack(columns, axis=1), like.dtype)
+    zeros = [jnp.zeros_like(like) for _ in jax.eval_shape(term, *table[0])]
+    return lax.scan(
+        lambda sums, line: ([a + b for a, b in zip(sums, term(*line), strict=True)], None), zeros, table
+    )[0]
+
+
+class _Scenario(NamedTuple):
+    log_age: Callable[[Array], Array]
+    process: Polya
+    costs: Costs
+    published: bool
+    major_failures: bool
+
+    def point(self, s: Array) -> _Point:
+        def terms(s: Array) -> tuple[tuple[Array, Array], Array]:
+            x, stretch = jax.jvp(self.log_age, (s,), (jnp.ones_like(s),))
+            u = jnp.exp(s)
+            pace = jnp.exp(x) * stretch
+            return (pace, self.costs.marginal(*self.process.rates(u, self.published)) * u / pace), x
+
+        (pace, marginal), (pace_slope, slope), x = jax.jvp(terms, (s,), (jnp.ones_like(s),), has_aux=True)
+        u = jnp.exp(s)
+        exposure = self.process.moderate_exposure(u)
+        survival = jnp.exp(-self.process.p * exposure)
+        bend = survival * (pace_slope - pace * u * self.process.p * self.process.intensity(u))
+        return _Point(s, x, exposure, pace * survival, bend, marginal, slope)
+
+    def length(self, point: _Point, nodes: int) -> tuple[Array, Array]:
+        """L(T) = T·S(T) + ∫₀^Λ(T) t(u)·(−G′(u)) du, and its estimated relative error.
+
+        The same nodes integrate −G′ and −G′·ln G, whose values are known: their errors are the estimate.
+        """
+        age = jnp.exp(point.x)
+        if not self.major_failures:
+            return age, jnp.zeros_like(age)
+        p, end = self.process.p, jnp.exp(point.s)
+
+        def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, Array, Array]:
+            u = end * share
+            hazard = p * self.process.moderate_exposure(u)
+            density = weight * self.process.intensity(u) * jnp.exp(-hazard)
+            return density * jnp.exp(self.log_age(point.s + log_share)), density, density * hazard
+
+        sigma, weights = gauss_legendre(nodes)
+        columns = sigma**_POWER, _POWER * np.log(sigma), _POWER * sigma ** (_POWER - 1) * weights
+        lost, failed, moment = (p * end * total for total in _weighted_sums(term, *columns, like=end))
+        hazard = p * point.exposure
+        survival = jnp.exp(-hazard)
+        length = age * survival + lost
+        residual = jnp.abs(failed + survival - 1) + jnp.abs(moment + (1 + hazard) * survival - 1)
+        return length, residual * age / length
+
+    def length_near(self, anchor: _Point, length: Array, point: _Point) -> Array:
+        """Carry L from `anchor` to `point` by the trapezium rule with end corrections."""
+        if not self.major_failures:
+            return jnp.exp(point.x)
+        gap = point.s - anchor.s
+        return length + gap * ((anchor.growth + point.growth) / 2 + gap * (anchor.bend - point.bend) / 12)
+
+    def derivatives(self, point: _Point, length: Array) -> tuple[Array, Array]:
+        """ln(1 + ψL − K) and its slope. It is 0 at the optimum, and nearly linear in s."""
+        tally = self.process.tally(point.exposure, self.published)
+        balance = point.marginal * length - self.costs.marginal(tally.repairs, tally.p_failure)
+        balance = jnp.maximum(balance, jnp.finfo(length.dtype).eps)
+        return log(balance), point.marginal_slope * length / balance
+
+    def guess(self) -> Array:
+        """The optimum of minimal repair under a power law, brought forward for the harm of repairs."""
+        one = jnp.ones_like(self.process.p)
+        _, stretch = jax.jvp(self.log_age, (0 * one,), (one,))
+        theta, p = self.process
+        clock = 1 / (self.costs.marginal(1 - p, p) * jnp.maximum(1 / stretch - 1, 0.02))
+        harm = theta * (1 - p) * clock / jnp.maximum(1 - stretch, 0.02)
+        return log(clock * log(1 + (harm + 1e-3)) / (harm + 1e-3))
+
+    def unplanned_rate(self) -> Array:
+        """The limit of C: its length is ∫₀^∞ t·e^−y dy over y = −ln S, by a double-exponential rule."""
+
+        def term(hazard: Array, weight: Array) -> tuple[Array]:
+            return (weight * jnp.exp(self.log_age(log(self.process.clock_at(hazard)))),)
+
+        (life,) = _weighted_sums(term, *_LIFE_RULE, like=self.process.p)
+        return self.costs.total(self.process.final_tally(self.published)) / life
+
+
+@dataclass(frozen=True)
+class RisingAge:
+    law: InvertibleLaw
+    published: bool
+    # False where p = 0: the cycle length is then T itself.
+    major_failures: bool
+    age: Literal["free", "bounded", "given"]
+    optimizer: str
+
+    @property
+    def width(self) -> int:
+        return 64
+
+    def __call__(self, row: Row) -> dict[str, Array]:
+        hazard = self.law.hazard(row)
+        process = Polya.of(row)
+        if not self.major_failures:
+            process = process._replace(p=jnp.zeros_like(process.p))
+        scenario = _Scenario(
+            lambda s: self.law.log_age(row, s), process, Costs.of(row), self.published, self.major_failures
+        )
+        tolerance = tolerance_of(process.p)
+        low, high = jnp.full_like(process.p, -jnp.inf), jnp.full_like(process.p, jnp.inf)
+        if self.age != "free":
+            ages = (row["T"], row["T"]) if self.age == "given" else (row["T_min"], row["T_max"])
+            low, high = (log(hazard.at(log(age) - hazard.log_unit)[0]) for age in ages)
+
+        def improve(start: Array, nodes: int, within: float) -> tuple[_Point, Array, Array, Array]:
+            anchor = scenario.point(jnp.clip(start, low, high))
+            length, error = scenario.length(anchor, nodes)
+            if self.age == "given":
+                return anchor, length, error, jnp.ones((), bool)
+
+            def derivatives(s: Array) -> tuple[Array, Array]:
+                point = scenario.point(s)
+                return scenario.derivatives(point, scenario.length_near(anchor, length, point))
+
+            s, found = minimise(self.optimizer, derivatives, anchor.s, (low, high), within)
+            point = scenario.point(s)
+            if self.major_failures:
+                gap = jnp.abs(s - anchor.s)
+                found &= gap < _LONGEST_GAP
+                error += gap**5 / 20
+            return point, scenario.length_near(anchor, length, point), error, found
+
+        start = scenario.guess()
+        if self.major_failures and self.age != "given":
+            start = improve(start, _ROUGH_NODES, 0.1)[0].s
+        point, length, error, trusted = improve(start, _NODES, tolerance.age**0.5 / 30)
+        outcome = Outcome.of(scenario.costs, process.tally(point.exposure, self.published), length)
+
+        u = jnp.exp(point.s)
+        # Rounding in the logarithms of the age and of the unit is magnified by the steepness of the cost.
+        rounding = jnp.finfo(u.dtype).eps * (4 + jnp.abs(hazard.log_unit) + jnp.abs(point.s))
+        error += rounding * (1 + jnp.abs(point.marginal) * length / outcome.cycle_cost)
+        trusted &= error < tolerance.cost / 10
+        if self.major_failures:
+            trusted &= jnp.maximum(process.theta * u, process.p * point.exposure) < _REACH
+            unplanned = scenario.unplanned_rate()
+        else:
+            constant = (process.theta == 0) & (scenario.costs.repair > 0)
+            unplanned = scenario.costs.of_repairs(jnp.where(constant, hazard.final_rate, jnp.inf))
+        outputs = outcome.in_user_units(row, hazard.log_unit)
+        outputs["saving"] = saving(outcome.cost_rate, unplanned)
+        outputs["T"] = row["T"] if self.age == "given" else jnp.exp(point.x + hazard.log_unit)
+        at_limit = jnp.zeros((), bool)
+        if self.age == "bounded":
+            at_limit = (point.s <= low) | (point.s >= high)
+            outputs["T"] = jnp.where(at_limit, jnp.where(point.s <= low, *ages), outputs["T"])
+        if self.age != "given":
+            # An error in L moves the root of ψL − K by that much over the slope of ln ψ.
+            sharp = 10 * error * point.marginal < tolerance.age * point.marginal_slope
+            beats_never = outputs["saving"] > 100 * tolerance.cost
+            trusted &= sharp & (point.marginal > 0) & (beats_never | (point.s >= high))
+            if self.published:
+                trusted &= (scenario.costs.failure >= 1) | (process.p == 0)
+        trusted &= jnp.isfinite(outputs["cost_rate"] + outputs["cycle_cost"] + outputs["cycle_length"])
+        trusted &= jnp.minimum(outputs["cost_rate"], outputs["cycle_length"]) > 0
+        return outputs | {"error": error, "status": status_of(trusted, at_limit)}
