@@ -1,16 +1,15 @@
-"""Evaluates a structure's sums of products on log-probabilities, which neither underflow nor cancel."""
+"""Evaluates a structure's sums of products: written out if they are few, and otherwise in a loop."""
 
 import heapq
-from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..elementary import log
-from .elements import huge
+from .chance import Semiring
 from .structure import ONE, ZERO, Distribution, Gate
 
 # Up to this many products and levels are written out. More run in a loop, whose program does not grow.
@@ -18,76 +17,64 @@ _UNROLLED = 24
 # What a round of that loop costs, in gates.
 _ROUND_COST = 4
 
-Add = Callable[[Sequence[Array]], Array]
+
+def _stack(values: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *values)
 
 
-def impossible(values: Array) -> Array:
-    """The logarithm of probability 0: finite, but below any sum of the elements' own."""
-    return jnp.asarray(-1e6 * huge(values.dtype), values.dtype)
-
-
-def relative(term: Array, peak: Array) -> Array:
-    """exp(term − peak), and exactly 1 at the peak even where the compiler rounds the two differently."""
-    gap = term - peak
-    at_peak = jnp.abs(gap) <= 4 * jnp.finfo(gap.dtype).eps * jnp.abs(peak)
-    return jnp.exp(gap - lax.stop_gradient(jnp.where(at_peak, gap, 0)))
-
-
-def largest(terms: Sequence[Array]) -> Array:
-    return reduce(jnp.maximum, terms)
-
-
-def log_sum(terms: Sequence[Array]) -> Array:
-    if len(terms) == 1:
-        return terms[0]
-    peak = lax.stop_gradient(largest(terms))
-    return peak + log(reduce(jnp.add, (relative(term, peak) for term in terms)))
-
-
-class Outputs(NamedTuple):
-    """Some levels of some distributions: performances (level, distribution, 1) and their log-probabilities."""
-
-    levels: np.ndarray
-    logs: Array
+def _read(memory: Any, slots: Array | np.ndarray) -> Any:
+    return jax.tree.map(lambda leaf: leaf.at[slots].get(mode="promise_in_bounds"), memory)
 
 
 class Circuit:
-    """Gates, and the distributions that are read off them."""
+    """Gates, and the distributions that are read off them.
+
+    `levels` (level, distribution, 1) holds their performances, padded with impossible ones.
+    """
 
     def __init__(self, inputs: int, gates: Sequence[Gate], results: Sequence[Distribution]) -> None:
-        self.inputs, self.gates, self.results = inputs, gates, results
-        read = sum(len(result.wires) for result in results)
-        self.unrolled = sum(map(len, gates)) + read <= _UNROLLED
-        self.width = inputs + len(gates)
-        if not self.unrolled:
+        self.inputs, self.gates = inputs, gates
+        shape = max(len(result.wires) for result in results), len(results)
+        self.levels, self._outputs = np.full((*shape, 1), -1.0), np.full(shape, ZERO, np.int32)
+        for index, (levels, wires) in enumerate(results):
+            self.levels[: len(wires), index, 0], self._outputs[: len(wires), index] = levels, wires
+        self._unrolled = sum(map(len, gates)) + self._outputs.size <= _UNROLLED
+        self._slots = inputs + len(gates)
+        if not self._unrolled:
             self._schedule()
 
-    def __call__(self, states: Sequence[Array], add: Add = log_sum) -> list[list[Outputs]]:
-        """The results, in groups whose levels may come in several pieces. `states` are (wire, node) blocks."""
-        one = jnp.zeros_like(states[0][:1])
-        constants = [one + impossible(one), one]
-        if self.unrolled:
-            wires = constants + [block[n : n + 1] for block in states for n in range(len(block))]
-            for gate in self.gates:
-                wires.append(add([wires[a] + wires[b] for a, b in gate]))
-            return [
-                [Outputs(np.full((1, 1, 1), v), wires[wire][None]) for v, wire in zip(*result, strict=True)]
-                for result in self.results
-            ]
+    @property
+    def width(self) -> int:
+        return self._slots + self._outputs.size
 
-        def read(memory: Array, slots: Array | np.ndarray) -> Array:
-            return memory.at[slots].get(mode="promise_in_bounds")
+    def __call__(self, states: Sequence[Any], ring: Semiring) -> Any:
+        """The value of each of `levels` at each age, from the values of the input wires in (wire, age) blocks."""
+        line = jax.tree.leaves(states)[0][:1]
+        blocks = [ring.zero(line), ring.one(line), *states]
+        if not self._unrolled:
+            return self._loop([*blocks, ring.one(line.repeat(self._slots - self.inputs, 0))], ring)
+        wires = [
+            jax.tree.map(lambda leaf, n=n: leaf[n], block)
+            for block in blocks
+            for n in range(len(jax.tree.leaves(block)[0]))
+        ]
+        for gate in self.gates:
+            products = [ring.multiply(wires[a], wires[b]) for a, b in gate]
+            wires.append(ring.add(_stack(products)) if len(gate) > 1 else products[0])
+        return _stack([_stack([wires[wire] for wire in level]) for level in self._outputs])
 
-        def run_round(memory: Array, work: tuple[Array, Array]) -> tuple[Array, None]:
-            operands, start = work
-            sums = add([read(memory, a) + read(memory, b) for a, b in operands])
-            return lax.dynamic_update_slice_in_dim(memory, sums, start, 0), None
+    def _loop(self, blocks: Sequence[Any], ring: Semiring) -> Any:
+        def run_round(memory: Any, work: tuple[Array, Array]) -> tuple[Any, None]:
+            (a, b), start = work
+            sums = ring.add(ring.multiply(_read(memory, a), _read(memory, b)))
+            return jax.tree.map(
+                lambda m, s: lax.dynamic_update_slice_in_dim(m, s, start, 0), memory, sums
+            ), None
 
-        spare = jnp.zeros((self._slots - self.inputs, one.shape[1]), one.dtype)
-        memory = jnp.concatenate([*constants, *states, spare])
+        memory = jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *blocks)
         if self.gates:
             memory, _ = lax.scan(run_round, memory, (self._operands, self._starts))
-        return [[Outputs(self._levels[..., None], read(memory, self._outputs))]]
+        return _read(memory, self._outputs)
 
     def _rounds(self) -> tuple[int, list[list[int]]]:
         """A number of gates a round, and the wires that each round computes."""
@@ -109,12 +96,12 @@ class Circuit:
             for wire in wires
             for product in self.gates[wire - self.inputs]
             for operand in product
-        } | {wire: len(rounds) for result in self.results for wire in result.wires}
-        slot = list(range(self.width))
+        } | dict.fromkeys(self._outputs.ravel().tolist(), len(rounds))
+        slot = list(range(self._slots))
         self._slots = self.inputs
         self._starts = np.zeros(len(rounds), np.int32)
-        self._operands = np.empty((len(rounds), max(map(len, self.gates), default=1), 2, size), np.int32)
-        self._operands[:, :, 0], self._operands[:, :, 1] = ZERO, ONE
+        self._operands = np.empty((len(rounds), 2, max(map(len, self.gates), default=1), size), np.int32)
+        self._operands[:, 0], self._operands[:, 1] = ZERO, ONE
         in_use: list[tuple[int, int]] = []
         for number, wires in enumerate(rounds):
             if in_use and in_use[0][0] < number:
@@ -125,11 +112,6 @@ class Circuit:
             self._starts[number] = start
             for lane, wire in enumerate(wires):
                 gate = self.gates[wire - self.inputs]
-                self._operands[number, : len(gate), :, lane] = [(slot[a], slot[b]) for a, b in gate]
+                self._operands[number, :, : len(gate), lane].T[:] = [(slot[a], slot[b]) for a, b in gate]
                 slot[wire] = start + lane
-        shape = max(len(result.wires) for result in self.results), len(self.results)
-        self._levels, self._outputs = np.zeros(shape), np.full(shape, ZERO, np.int32)
-        for index, (levels, wires) in enumerate(self.results):
-            self._levels[: len(wires), index] = levels
-            self._outputs[: len(wires), index] = [slot[wire] for wire in wires]
-        self.width = self._slots + self._outputs.size
+        self._outputs = np.array(slot, np.int32)[self._outputs]

@@ -19,7 +19,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ..base import choose
 from ..elementary import log
-from .elements import huge
+from .chance import huge
 
 DEGREE = 16
 # The absolute error in y of the leading asymptotic term, where that term applies.

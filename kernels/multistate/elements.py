@@ -11,14 +11,10 @@ from jax import Array
 from ..base import Row
 from ..hazard import Hazard
 from ..laws import LAWS
+from .chance import Chance
 
 # A number, or the name of the parameter that supplies it.
 Number = float | str
-
-
-def huge(dtype: Any) -> float:
-    """The cap on hazards, and minus the logarithm that stands for probability 0. Its square is finite."""
-    return float(jnp.finfo(dtype).max) ** 0.5 / 100
 
 
 class Transition(NamedTuple):
@@ -82,8 +78,8 @@ class Chain(NamedTuple):
 class Occupancy(NamedTuple):
     """The state probabilities of a stack of chains, for one scenario."""
 
-    # ln t, of shape (nodes,) ↦ ln P and d ln P / d ln t: for each state, an array of shape (chains, nodes).
-    at: Callable[[Array], tuple[list[Array], list[Array]]]
+    # ln t, of shape (ages,) ↦ for each state, its probabilities, of shape (chains, ages).
+    at: Callable[[Array], list[Chance]]
     # A bound on the relative error that they give a cumulative hazard.
     error: Array
 

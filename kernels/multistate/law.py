@@ -10,17 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row
-from ..elementary import log1p
+from ..base import Row, choose
 from ..hazard import Hazard
 from ..laws import LAWS
 from ..parameters import NON_NEGATIVE, Parameter, Rule
-from .circuit import Circuit, Outputs, impossible, largest, relative
+from .chance import CHANCES, EXPONENTS, Chance, cumulative_hazard, deepest, floored, peak_where, total
+from .circuit import Circuit
 from .collocation import DEGREE
-from .elements import Chain, Element, Number, Occupancy, Stack, huge, pick, stacked_hazard
-from .shared_clock import MAX_STATES, shared_clock
+from .elements import Chain, Element, Number, Occupancy, Stack, pick, stacked_hazard
+from .shared_clock import MAX_STATES, shared_clock, single_step
 from .structure import ONE, ROUNDING, Composer, Structure, branches
-from .tabulated import MAX_PANELS, reach, tabulated
+from .tabulated import MAX_PANELS, tabulated
 
 DEMAND = Parameter("demand", "Least performance at which the system counts as working", NON_NEGATIVE)
 
@@ -74,55 +74,50 @@ class Multistate:
     def hazard(self, row: Row) -> Hazard:
         demand = row["demand"]
         dtype = demand.dtype
-        occupancies = [method(stack, row) for method, stack in self._stacks]
+        states_at, error = self._occupancy(row)
         hazards = [stacked_hazard(stack.transitions, row) for _, stack in self._stacks]
-        log_unit = lax.stop_gradient(jnp.concatenate([hazard.log_unit for hazard in hazards]).mean())
-        any_table = any(method is tabulated for method, _ in self._stacks)
-        ceiling = reach(dtype).last_hazard if any_table else huge(dtype) ** 0.8
-
-        def cumulative_hazard(states: list[Array]) -> Array:
-            return reduce(jnp.add, (_cumulative_hazard(pieces, demand) for pieces in self._circuit(states)))
+        log_units = jnp.concatenate([hazard.log_unit[:, 0] for hazard in hazards])
+        log_unit = lax.stop_gradient(total(log_units) * (1 / len(log_units)))
+        levels = (self._circuit.levels * (1 + ROUNDING)).astype(dtype)
+        works = levels >= demand
 
         @jax.jit
         def at(x: Array) -> tuple[Array, Array]:
-            logs, slopes = _states_at(occupancies, x.ravel() + log_unit)
-            cumulative, rate = jax.jvp(cumulative_hazard, (logs,), (slopes,))
-            beyond = cumulative > ceiling
-            values = cumulative, jnp.where(rate < 0, 0, rate)
-            cumulative, rate = (jnp.where(beyond, jnp.inf, value).reshape(x.shape) for value in values)
-            return cumulative, rate
+            chances = self._circuit(states_at(x.ravel() + log_unit), CHANCES)
+            cumulative, rate = (total(part).reshape(x.shape) for part in cumulative_hazard(chances, works))
+            return choose(cumulative > deepest(dtype) / 2, (jnp.inf, jnp.inf), (cumulative, jnp.abs(rate)))
 
-        error = reduce(jnp.maximum, (occupancy.error for occupancy in occupancies))
         if dtype != jnp.float64:
             # Rounding the demand has lost which side of such a level it was on.
-            levels = np.concatenate([result.levels for result in self._circuit.results]).astype(dtype)
             error = jnp.where(
                 (jnp.abs(levels - demand) <= jnp.finfo(dtype).eps * demand).any(), jnp.inf, error
             )
-        final_rate, tail_index = self._limits(hazards, log_unit, demand)
-        return Hazard(log_unit, at, final_rate, tail_index, error=lax.stop_gradient(error))
+        final_rate, tail_index = self._limits(hazards, log_unit, works)
+        return Hazard(log_unit, at, final_rate, tail_index, error)
 
     def distribution(self, row: Row, log_age: Array) -> tuple[np.ndarray, Array, Array]:
-        """The system's performance levels, ln P (level, age), and a bound on the error."""
-        occupancies = [method(stack, row) for method, stack in self._stacks]
-        (pieces,) = self._compose([self.structure])(_states_at(occupancies, log_age)[0])
-        levels = np.concatenate([piece.levels[:, 0, 0] for piece in pieces])
-        error = reduce(jnp.maximum, (occupancy.error for occupancy in occupancies))
-        return levels, jnp.concatenate([piece.logs[:, 0] for piece in pieces]), error
+        """The system's performance levels, their probabilities (level, age), and a bound on the error."""
+        states_at, error = self._occupancy(row)
+        circuit = self._compose([self.structure])
+        return circuit.levels[:, 0, 0], circuit(states_at(log_age), CHANCES).value[:, 0], error
 
-    def _limits(self, hazards: Sequence[Hazard], log_unit: Array, demand: Array) -> Array:
+    def _occupancy(self, row: Row) -> Occupancy:
+        """The states of all elements, in the order of the circuits' input wires."""
+        stacks = [method(stack, row) for method, stack in self._stacks]
+        error = lax.stop_gradient(reduce(jnp.maximum, (stack.error for stack in stacks)))
+        return Occupancy(lambda log_age: [state for stack in stacks for state in stack.at(log_age)], error)
+
+    def _limits(self, hazards: Sequence[Hazard], log_unit: Array, works: Array) -> Array:
         """The limits of λ and t·λ: those of the working combination of states that is left most slowly."""
-        endless = huge(demand.dtype)
-        states = []
+        exponents: list[Array] = []
         for (_, stack), hazard in zip(self._stacks, hazards, strict=True):
             rate = jnp.where(
                 hazard.final_rate > 0, hazard.final_rate * jnp.exp(log_unit - hazard.log_unit), 0
             )
             limits = jnp.concatenate([rate, hazard.tail_index], -1)
-            exits = pick(jnp.where(limits < endless, limits, endless), stack.slots).sum(1)
-            states += list(-exits)
-        total = -reduce(jnp.add, (_peak(pieces, demand).sum(0) for pieces in self._circuit(states, largest)))
-        return jnp.where(total < endless, jnp.abs(total), jnp.inf)
+            exponents.extend(floored(-total(pick(limits, stack.slots.swapaxes(0, 1)))))
+        limits = -total(peak_where(works, self._circuit(exponents, EXPONENTS)))
+        return jnp.where(limits < deepest(limits.dtype) / 2, limits, jnp.inf)
 
     @cached_property
     def _stacks(self) -> list[tuple[Method, Stack]]:
@@ -130,8 +125,10 @@ class Multistate:
         groups: dict[tuple[Method, int, Hashable], list[Chain]] = {}
         for chain in self.chains:
             size, clocks = len(chain.states), {move.clock for move in chain.transitions}
-            if len(clocks) == 1 and size <= MAX_STATES:
-                groups.setdefault((shared_clock, size, chain.transient), []).append(chain)
+            if size == 2:
+                groups.setdefault((single_step, size, None), []).append(chain)
+            elif len(clocks) == 1 and size <= MAX_STATES:
+                groups.setdefault((shared_clock, (size - 1) // 4, None), []).append(chain)
             elif clocks:
                 groups.setdefault((tabulated, (size - 1) // 8, chain.swept), []).append(chain)
         return [
@@ -184,28 +181,3 @@ def _holds(rule: Rule, arguments: dict[str, Number], names: tuple[str, ...], *va
     """A law's rule for one transition, given the `values` of its swept `names`."""
     swept = dict(zip(names, values, strict=True))
     return rule.holds({key: swept[n] if isinstance(n, str) else n for key, n in arguments.items()})
-
-
-def _states_at(occupancies: Sequence[Occupancy], log_age: Array) -> tuple[list[Array], list[Array]]:
-    logs, slopes = zip(*(occupancy.at(log_age) for occupancy in occupancies), strict=True)
-    return [state for stack in logs for state in stack], [state for stack in slopes for state in stack]
-
-
-def _working(piece: Outputs, demand: Array) -> Array:
-    return (piece.levels * (1 + ROUNDING)).astype(demand.dtype) >= demand
-
-
-def _peak(pieces: Sequence[Outputs], demand: Array) -> Array:
-    """The largest log-probability of a level that meets the demand, for each distribution."""
-    return largest([jnp.where(_working(p, demand), p.logs, impossible(demand)).max(0) for p in pieces])
-
-
-def _cumulative_hazard(pieces: Sequence[Outputs], demand: Array) -> Array:
-    """Σ −ln R over distributions: from the odds of failure while R is large, and from R itself beyond."""
-    peak = lax.stop_gradient(_peak(pieces, demand))
-    shares = [(_working(piece, demand), relative(piece.logs, peak)) for piece in pieces]
-    working = reduce(jnp.add, (jnp.where(works, share, 0).sum(0) for works, share in shares))
-    failed = reduce(jnp.add, (jnp.where(works, 0, share).sum(0) for works, share in shares))
-    early = peak > -20
-    logarithm = log1p(jnp.where(early, failed / working, working - 1))
-    return jnp.where(early, logarithm, -peak - logarithm).sum(0)

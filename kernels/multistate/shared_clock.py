@@ -6,141 +6,157 @@ On their common clock u the probabilities are a row of exp(Q·u). In Newton's fo
 
 π is the distribution of a pure birth process with the exit rates r_0 ≥ r_1 ≥ … ≥ 0. With the rates in this
 order no weight is negative, so nothing cancels, and equal rates need no case of their own.
+Arrays end with an axis of chains and an axis of ages.
 """
 
 import math
-from functools import reduce
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ..base import Row
-from ..elementary import log
-from .elements import Occupancy, Stack, huge, pick, stacked_hazard
+from ..elementary import polynomial
+from .chance import Chance, deepest, floored, huge, largest, total
+from .elements import Occupancy, Stack, pick, stacked_hazard
 
 # The program grows with the cube of the number of states. Larger elements are tabulated instead.
-MAX_STATES = 6
+MAX_STATES = 8
+# The share of its digits that the closed form may lose.
+_LOSS = 1 / 6
 
 
-def _newton_form(moves: list[list[Array]], exits: list[Array]) -> tuple[list[Array], list[list[Array]]]:
-    """The sorted rates r and the weights W. `moves[j][i]` is the rate from state i to state j.
+def _series_plan(order: int, dtype: Any) -> tuple[float, int]:
+    """The spread below which divided differences up to `order` are summed as series, and the terms needed."""
+    eps = float(jnp.finfo(dtype).eps)
+    # Above it, their recurrence multiplies rounding errors by at most Π 2k/spread.
+    spread = 2 * (math.factorial(order) * eps**_LOSS) ** (1 / order)
+    return spread, next(n for n in range(2, 99) if spread**n / math.factorial(n + 1) < 8 * eps)
+
+
+def _rounding(dtype: Any) -> Array:
+    return jnp.asarray(float(jnp.finfo(dtype).eps) ** (1 - _LOSS), dtype)
+
+
+def _finite(clock: tuple[Array, Array]) -> tuple[Array, Array]:
+    return -floored(-clock[0]), -floored(-clock[1])
+
+
+def single_step(stack: Stack, row: Row) -> Occupancy:
+    """Chains of two states, which are left with probability 1 − e^(−Λ)."""
+    clock = stacked_hazard(stack.transitions, row)
+    spread, terms = _series_plan(1, clock.log_unit.dtype)
+
+    def at(log_age: Array) -> list[Chance]:
+        u, speed = _finite(clock.at(log_age - clock.log_unit))
+        survival, one = jnp.exp(-u), jnp.ones_like(u)
+        series = u * polynomial(-u, [1 / math.factorial(n + 1) for n in range(terms)])
+        left = jnp.where(u < spread, series, 1 - survival)
+        return [Chance(-u, one, -speed), Chance(jnp.zeros_like(u), left, survival * speed)]
+
+    return Occupancy(at, _rounding(clock.log_unit.dtype))
+
+
+def _newton_form(moves: Array, exits: Array, length: int) -> tuple[Array, Array]:
+    """The `length` sorted rates r, and W (k, state). `moves[i, j]` is the rate from state i to state j.
 
     Each state inserts its exit rate q among the rates so far. With f[…] the convolution of decays at
     the listed rates, f[…, a] = f[…, b] + (b − a)·f[…, a, b] moves the weights to the new order.
     """
-    zero = jnp.zeros_like(exits[0])
-    rates, weights = [exits[0]], [[zero + 1]]
+    states = jnp.arange(len(exits))[:, None, None]
 
-    def entered(state: int, q: Array) -> list[Array]:
-        column = [zero]
-        for k, rate in enumerate(rates):
-            inflow = sum(move * weight[k] for move, weight in zip(moves[state], weights, strict=True))
-            column.append(inflow + jnp.where(rate >= q, rate - q, 0) * column[-1])
-        return column
+    def insert(state: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rates, weights = carry
+        q = exits[state]
+        stays = rates >= q
+        inflow = total(moves[:, state, None] * weights.swapaxes(0, 1))
+        column = [jnp.zeros_like(q)]
+        for k in range(length - 1):
+            column.append(inflow[k] + jnp.where(stays[k], rates[k] - q, 0) * column[-1])
+        carried = jnp.where(stays, 0, q - rates)[:, None] * weights
+        weights += jnp.concatenate([jnp.zeros_like(carried[:1]), carried[:-1]])
+        displaced = jnp.concatenate([q[None], jnp.where(stays, q, rates)[:-1]])
+        return jnp.where(stays, rates, displaced), jnp.where(
+            states == state, jnp.stack(column)[:, None], weights
+        )
 
-    for state, q in enumerate(exits[1:], 1):
-        column = entered(state, q)
-        gaps = [jnp.where(rate >= q, 0, q - rate) for rate in rates]
-        for weight in weights:
-            carried = [gap * value for gap, value in zip(gaps, weight, strict=True)]
-            weight[:] = [a + b for a, b in zip([*weight, zero], [zero, *carried], strict=True)]
-        weights.append(column)
-        slower = [q, *(jnp.where(rate >= q, q, rate) for rate in rates)]
-        rates = [*(jnp.where(r >= q, r, s) for r, s in zip(rates, slower, strict=False)), slower[-1]]
-    weights += [entered(state, zero) for state in range(len(exits), len(moves))]
-    scales = [zero + 1]
-    for rate in rates:
-        scales.append(scales[-1] / rate)
-    return [*rates, zero], [[w * s for w, s in zip(weight, scales, strict=False)] for weight in weights]
-
-
-def _series_plan(order: int, eps: float) -> tuple[float, int]:
-    """The spread below which divided differences up to `order` are summed as series, and the terms needed."""
-    # The recurrence multiplies rounding errors by Π 2k/spread, which may cost a sixth of the digits.
-    spread = 2 * (math.factorial(order) * eps ** (1 / 6)) ** (1 / order)
-    return spread, next(n for n in range(2, 99) if spread**n / math.factorial(n + 1) < 8 * eps)
+    first = jnp.arange(length)[:, None, None] == 0
+    weights = jnp.broadcast_to(first[:, None] & (states == 0), (length, *exits.shape)).astype(exits.dtype)
+    rates, weights = lax.fori_loop(1, len(exits), insert, (jnp.where(first, exits[0], 0), weights))
+    products = [jnp.ones_like(rates[0])]
+    for rate in rates[:-1]:
+        products.append(products[-1] * jnp.where(rate > 0, rate, 1))
+    return rates, weights / jnp.stack(products)[:, None]
 
 
-def _birth_process(rates: list[Array], u: Array) -> tuple[list[Array], list[Array]]:
+def _birth_process(rates: Array, u: Array) -> tuple[list[Array], Array]:
     """π_k·exp(r_k·u) for each k, and each exp(−(r_k − r_{k+1})·u).
 
     With g[i, j] the first quantity for a process that starts in i,
     g[i, j] = (r_i·g[i + 1, j] − r_{j−1}·exp(−(r_{j−1} − r_j)·u)·g[i, j − 1]) / (r_i − r_j).
     """
-    last = len(rates) - 1
-    spread, terms = _series_plan(last, float(jnp.finfo(u.dtype).eps))
-    decays = [jnp.exp((rates[k + 1] - rates[k]) * u) for k in range(last)]
-    diagonal = [jnp.ones_like(u)] * (last + 1)
+    spread, terms = _series_plan(len(rates) - 1, u.dtype)
+    decays = jnp.exp((rates[1:] - rates[:-1]) * u)
+    diagonal = jnp.ones((len(rates), *u.shape), u.dtype)
     scaled = [diagonal[0]]
-    for order in range(1, last + 1):
-        below, diagonal = diagonal, []
-        for i in range(last + 1 - order):
-            j = i + order
-            gap = rates[i] - rates[j]
-            close = gap * u < spread
-            # Repeated synthetic division gives the divided difference of the exponential's Taylor series.
-            series: list = [1 / math.factorial(order + n) for n in range(terms)]
-            for rate in rates[i:j]:
-                point = (rates[j] - rate) * u
-                for n in reversed(range(terms - 1)):
-                    series[n] = series[n] + point * series[n + 1]
-            near = reduce(lambda product, rate: product * (rate * u), rates[i:j], series[0])
-            inverse = 1 / jnp.where(gap > 0, gap, 1)
-            far = rates[i] * inverse * below[i + 1] - rates[j - 1] * inverse * decays[j - 1] * below[i]
-            diagonal.append(jnp.where(close, near, far))
+    for order in range(1, len(rates)):
+        *passed, last = (rates[n : len(rates) - order + n] for n in range(order + 1))
+        # Repeated synthetic division gives the divided difference of the exponential's Taylor series.
+        series: list[Any] = [1 / math.factorial(order + n) for n in range(terms)]
+        for rate in passed:
+            point = (last - rate) * u
+            for n in reversed(range(terms - 1)):
+                series[n] += point * series[n + 1]
+        near = math.prod((rate * u for rate in passed), start=series[0])
+        far = passed[0] * diagonal[1:] - passed[-1] * decays[order - 1 :] * diagonal[:-1]
+        gap = passed[0] - last
+        close = gap * u < spread
+        diagonal = jnp.where(close, near, far) / jnp.where(close, 1, gap)
         scaled.append(diagonal[0])
     return scaled, decays
 
 
-def _slowest_ancestors(slots: np.ndarray, exits: list[Array]) -> list[Array]:
-    """For each transient state, the least exit rate on any path to it: the rate at which it decays."""
-    slowest: list[Array] = []
-    for state, rate in enumerate(exits):
-        feeding = (jnp.where(slots[i, state, :, None] >= 0, slowest[i], jnp.inf) for i in range(state))
-        slowest.append(reduce(jnp.minimum, feeding, rate))
-    return slowest
+def _ancestry(slots: np.ndarray) -> np.ndarray:
+    """Whether state j is state i or can be reached from it, as (i, j, chain, 1)."""
+    leads = np.broadcast_to(np.eye(len(slots), dtype=bool)[..., None], slots.shape).copy()
+    for state in range(len(slots)):
+        leads[:, state] |= (leads & (slots[:, state] >= 0)).any(1)
+    return leads[..., None]
 
 
 def shared_clock(stack: Stack, row: Row) -> Occupancy:
-    """Solve chains that have the same numbers of states and of transient states."""
-    slots, transient = stack.slots, stack.chains[0].transient
+    """Chains of up to `MAX_STATES` states. The clock is the cumulative hazard of each one's first transition."""
     clock = stacked_hazard([chain.transitions[0] for chain in stack.chains], row)
+    hazard = stacked_hazard(stack.transitions, row)
     dtype = clock.log_unit.dtype
-    if stack.size == 2:
-        ratios = jnp.ones(clock.log_unit.shape, dtype)
-    else:
-        hazard = stacked_hazard(stack.transitions, row)
-        cumulative, _ = hazard.at(pick(clock.log_unit, stack.owners) - hazard.log_unit)
-        ratios = cumulative / pick(cumulative, np.searchsorted(stack.owners, stack.owners))
-    moves = [[pick(ratios, slots[i, j]) for i in range(min(j, transient))] for j in range(stack.size)]
-    exits = [reduce(jnp.add, (into[i] for into in moves[i + 1 :])) for i in range(transient)]
-    fastest = lax.stop_gradient(reduce(jnp.maximum, exits))
-    moves, exits = jax.tree.map(lambda rate: rate / fastest, (moves, exits))
-    rates, weights = _newton_form(moves, exits)
-    slowest = _slowest_ancestors(slots, exits) + [rates[-1]] * (stack.size - transient)
+    cumulative, _ = hazard.at(pick(clock.log_unit, stack.owners) - hazard.log_unit)
+    moves = pick(cumulative / pick(cumulative, np.searchsorted(stack.owners, stack.owners)), stack.slots)
+    exits = total(moves.swapaxes(0, 1))
+    transient = max(chain.transient for chain in stack.chains)
+    rates, weights = _newton_form(moves, exits, transient + 1)
+    # dP/du = P·Q.
+    flows = total(weights.swapaxes(0, 1)[:, :, None] * moves[:, None]) - weights * exits
+    # A state decays at the least exit rate on any path to it. The weights of slower terms are exactly 0.
+    counts = rates[:, None] >= -largest(jnp.where(_ancestry(stack.slots), -exits[:, None], -jnp.inf))
+    decay_rate = jnp.broadcast_to(rates[0], exits.shape)
+    for k in range(1, len(rates)):
+        decay_rate = jnp.where(counts[k], rates[k], decay_rate)
     # Beyond this the powers of u in front of the exponentials would overflow, and no longer count.
-    cap = huge(dtype) ** (1 / max(transient - 1, 1))
+    cap = lax.stop_gradient(huge(dtype) ** (1 / max(transient - 1, 1)) / rates[0])
 
-    def log_probabilities(u: Array) -> list[Array]:
+    def at(log_age: Array) -> list[Chance]:
+        u, speed = _finite(clock.at(log_age - clock.log_unit))
         scaled, decays = _birth_process(rates, jnp.where(u < cap, u, cap))
-        logs = [-exits[0] * u]
-        for weight, least in zip(weights[1:], slowest[1:], strict=True):
-            # The state's own decay is kept out of the sum. Weights of slower terms are exactly 0.
-            total, decay_rate = weight[0], rates[0]
-            for k in range(1, len(weight)):
-                total = total * jnp.where(rates[k] >= least, decays[k - 1], 1) + weight[k] * scaled[k]
-                decay_rate = jnp.where(rates[k] >= least, rates[k], decay_rate)
-            logs.append(log(total + 1 / huge(dtype)) - decay_rate * u)
-        return logs
+        size, slope = weights[0], flows[0]
+        for k in range(1, len(rates)):
+            decay = jnp.where(counts[k], decays[k - 1], 1)
+            size, slope = size * decay + weights[k] * scaled[k], slope * decay + flows[k] * scaled[k]
+        scale = floored(jnp.where((u >= deepest(dtype)) & (decay_rate > 0), -jnp.inf, -decay_rate * u))
+        far = scale < -64 / jnp.finfo(dtype).eps
+        size, slope = jnp.where(far, 1, size), floored(jnp.where(far, -decay_rate, slope) * speed)
+        return list(map(Chance, scale, size, slope))
 
-    def at(log_age: Array) -> tuple[list[Array], list[Array]]:
-        u, speed = (value * fastest for value in clock.at(log_age - clock.log_unit))
-        limit = huge(dtype)
-        return jax.jvp(
-            log_probabilities, (jnp.where(u > limit, limit, u),), (jnp.where(u > limit, 0, speed),)
-        )
-
-    rounding = float(jnp.finfo(dtype).eps) ** (5 / 6)
-    return Occupancy(at, rounding + jnp.max(transient / (rates[-2] * cap)))
+    slowest = jnp.where(rates > 0, rates, jnp.inf) * cap
+    error = jnp.where(jnp.isfinite(total(total(flows))), transient / -largest(-slowest), jnp.inf)
+    return Occupancy(at, _rounding(dtype) + error.max())

@@ -1,4 +1,8 @@
-"""State probabilities of any element: ln P as piecewise polynomials in ln t, found once for a scenario."""
+"""State probabilities of any element: ln P as piecewise polynomials in ln t, found once for a scenario.
+
+Once −ln P is so large that only exponents count, a state is *remote*. The table then holds ln(−ln P), which
+is positive where ln P is not, and nearly straight, so that a few panels reach the largest float.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -10,8 +14,9 @@ from jax import Array, lax
 
 from ..base import Row, any_row
 from ..elementary import log
+from .chance import Chance, deepest, floored, huge, largest, total
 from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, integrate, unresolved
-from .elements import Occupancy, Stack, huge, pick, stacked_hazard
+from .elements import Occupancy, Stack, pick, stacked_hazard
 
 MAX_PANELS = 256
 _MAX_ATTEMPTS = 3 * MAX_PANELS
@@ -19,23 +24,23 @@ _MAX_ATTEMPTS = 3 * MAX_PANELS
 _LAST_LOG_AGE = 1e7
 
 
-class Reach(NamedTuple):
+class _Reach(NamedTuple):
     """How well and how far a table is made in one precision."""
 
     # The error allowed in ln P on a panel, relative to 1 + |ln P|.
     tolerance: float
     # The table starts where every hazard is below this.
     first_hazard: float
-    # A state is given up once −ln P is above this.
-    last_hazard: float
+    # The value of −ln P from which a state is remote.
+    remote: float
 
 
-def reach(dtype: Any) -> Reach:
-    return Reach(1e-12, 1e-30, 1e20) if dtype == jnp.float64 else Reach(1e-5, 1e-14, 1e10)
+def _reach(dtype: Any) -> _Reach:
+    return _Reach(1e-12, 1e-30, 1e16) if dtype == jnp.float64 else _Reach(1e-5, 1e-14, 1e8)
 
 
 class _March(NamedTuple):
-    """Every field ends with, or in the table's case starts with, an axis of chains."""
+    """Columns with a line for each chain; `logs` and `peaks` have one such column for each state."""
 
     attempts: Array
     count: Array
@@ -49,44 +54,58 @@ class _March(NamedTuple):
     table: Array
 
 
-def _panel(
-    start: Array, rates: Array, linked: np.ndarray, step: Array, is_first: Array
-) -> tuple[Array, Array]:
-    """ln P (state, chain, node) from `rates` (source, target, chain, node), and its error over the tolerance."""
+class _Panel(NamedTuple):
+    """ln P and what the table holds, both (state, chain, node), and each chain's error over its tolerance."""
+
+    logs: Array
+    entries: Array
+    excess: Array
+
+
+def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is_first: Array) -> _Panel:
+    """Advance ln P from `start`. Hazards are (source, target, chain, node), `rates` being per panel length."""
     dtype = start.dtype
-    limits, nothing = reach(dtype), -huge(dtype)
-    exit_rates = rates.sum(1) * step
-    # The floor keeps the logarithm of a hazard that underflows smooth.
+    reach, nothing = _reach(dtype), -huge(dtype)
     log_tiny = math.log(jnp.finfo(dtype).tiny)
-    log_rates = jnp.where(linked, log((rates + math.exp(0.94 * log_tiny)) * step), nothing)
-    given_up = start < -limits.last_hazard
-    top = jnp.where(given_up[0], nothing, start[0] - integrate(exit_rates[0]))
+    exit_rates = total(rates.swapaxes(0, 1))
+    spent = -floored(-total(cumulative.swapaxes(0, 1)))
+    kept = floored(jnp.where(spent < deepest(dtype), start - (spent - spent[..., :1]), -jnp.inf))
+    # The floor keeps the logarithm of a hazard that underflows smooth.
+    log_rates = log(rates + math.exp(0.94 * log_tiny))
+    remote = start < -reach.remote
 
     def next_state(logs: Array, state: Array) -> tuple[Array, Array]:
-        terms = logs + log_rates[:, state]
-        peak = lax.stop_gradient(terms.max(0))
-        inflow = peak + log(jnp.exp(terms - peak).sum(0))
-        piece = advance(start[state], inflow, exit_rates[state], is_first)
-        empty = jnp.where(is_first, peak[:, :1] < -limits.last_hazard, given_up[state])
-        return logs.at[state].set(jnp.where(empty, nothing, piece.values)), jnp.where(empty, 0, piece.error)
+        feeds = jnp.asarray(linked)[:, state]
+        terms = jnp.where(feeds & ~remote, logs + log_rates[:, state], nothing)
+        peak = lax.stop_gradient(largest(terms))
+        piece = advance(start[state], peak + log(total(jnp.exp(terms - peak))), exit_rates[state], is_first)
+        exponent = jnp.maximum(kept[state], largest(jnp.where(feeds, logs, -jnp.inf)))
+        values = jnp.where(remote[state], exponent, piece.values)
+        return logs.at[state].set(values), jnp.where(remote[state], 0, piece.error)
 
-    logs = jnp.full(exit_rates.shape, nothing, dtype).at[0].set(top)
-    logs, errors = lax.scan(next_state, logs, jnp.arange(1, len(start)))
-    errors = unresolved(logs).at[1:].add(errors)
+    # The first state has no inflow, and no later one reads its own line or a lower one.
+    logs, errors = lax.scan(next_state, floored(-spent), jnp.arange(1, len(start)))
+    entries = jnp.where(remote, log(-logs), logs)
+    errors = unresolved(entries).at[1:].add(errors)
     # A young element's all but empty states, and states that are left at once, add to no sum.
-    highest = logs.max(-1, keepdims=True)
-    unseen = (highest < 0.6 * log_tiny) & (top[:, -1:] > -1)
+    unseen = (logs.max(-1, keepdims=True) < 0.6 * log_tiny) & (logs[0, :, -1:] > -1)
     fleeting = exit_rates.min(-1, keepdims=True) > float(jnp.finfo(dtype).eps) ** -2
-    allowed = limits.tolerance * (1 + jnp.abs(highest)) + jnp.where(unseen | fleeting, 2 * ROUGH, 0)
-    excess = (errors / allowed).max(0)
-    return logs, lax.stop_gradient(jnp.where(jnp.isnan(logs).any((0, 2))[:, None], jnp.inf, excess))
+    slack = jnp.where((unseen | fleeting) & ~remote, 2 * ROUGH, 0)
+    allowed = reach.tolerance * (1 + jnp.abs(entries).min(-1, keepdims=True) * jnp.where(remote, 0.02, 1))
+    excess = jnp.where(_is_gone(start), 0, errors / (allowed + slack))
+    return _Panel(logs, entries, lax.stop_gradient(largest(jnp.where(jnp.isnan(excess), jnp.inf, excess))))
+
+
+def _is_gone(logs: Array) -> Array:
+    """Whether a state is near enough to the largest float to be dropped."""
+    return logs < -(deepest(logs.dtype) ** 0.99)
 
 
 def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
     """Each chain's origin of ln t, and its table, made with steps of its own."""
     hazard = stacked_hazard(stack.transitions, row)
     dtype = hazard.log_unit.dtype
-    limits, cap, slots = reach(dtype), huge(dtype), stack.slots
+    cap, slots = huge(dtype), stack.slots
     linked = (slots >= 0)[..., None]
     chains = np.arange(len(stack.chains))
     origin = lax.stop_gradient(pick(hazard.log_unit, slots, jnp.inf).min((0, 1)))
@@ -94,19 +113,20 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
 
     def attempt(march: _March) -> _March:
         x = march.position + march.step * NODES.astype(dtype)
-        _, rates = hazard.at(pick(x, stack.owners) + shift)
+        cumulative, rates = hazard.at(pick(x, stack.owners) + shift)
         rates = pick(jnp.where(rates > cap, cap, rates), slots)
         is_first = march.count == 0
-        logs, excess = _panel(march.logs, rates, linked, march.step, is_first)
-        too_late = is_first & (rates[..., :1].max((0, 1)) > limits.first_hazard)
-        accepted = (excess <= 1) & ~too_late & ~march.finished
-        factor = jnp.clip(0.9 * jnp.exp(-log(excess) / (DEGREE - 4)), 0.2, 3)
+        panel = _panel(march.logs, pick(cumulative, slots), rates * march.step, linked, is_first)
+        too_late = is_first & (rates[..., :1].max((0, 1)) > _reach(dtype).first_hazard)
+        accepted = (panel.excess <= 1) & ~too_late & ~march.finished
+        factor = jnp.clip(0.9 * jnp.exp(-log(panel.excess) / (DEGREE - 4)), 0.2, 3)
         end = march.position + march.step
         count = march.count + accepted
-        ends = jnp.where(accepted, logs[..., -1:], march.logs)
-        alive = (linked.any(1) & (ends >= -limits.last_hazard)).any(0)
+        ends = jnp.where(accepted, panel.logs[..., -1:], march.logs)
+        complete = (_is_gone(ends) | ~linked.any(1)).all(0) | (end > _LAST_LOG_AGE)
         # Two hazards at the cap no longer say which way a state is left.
-        blurred = ((rates[..., -1:] >= cap).sum(1) > 1) & (ends > -2 * math.log(cap))
+        blurred = (((rates[..., -1:] >= cap).sum(1) > 1) & (ends > -2 * math.log(cap))).any(0)
+        entries = jnp.where(_is_gone(march.logs), math.log(deepest(dtype)) + 1, panel.entries)
         # A rejected panel is written too, in the place that the next attempt overwrites.
         place = chains, march.count[:, 0]
         return _March(
@@ -116,21 +136,21 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
             step=jnp.where(too_late, -march.position, march.step * jnp.where(march.finished, 1, factor)),
             logs=ends,
             peaks=jnp.where(accepted, jnp.maximum(march.peaks, ends), march.peaks),
-            finished=march.finished | accepted & (~alive | (end > _LAST_LOG_AGE) | (count == MAX_PANELS)),
-            doubtful=march.doubtful | accepted & (blurred.any(0) | (count == MAX_PANELS)),
+            finished=march.finished | accepted & (complete | (count == MAX_PANELS)),
+            doubtful=march.doubtful | accepted & (blurred | (count == MAX_PANELS)),
             edges=march.edges.at[place].set(jnp.concatenate([march.position, march.step], -1)),
-            table=march.table.at[place].set(chebyshev_coefficients(logs).transpose(1, 2, 0)),
+            table=march.table.at[place].set(chebyshev_coefficients(entries).transpose(1, 2, 0)),
         )
 
     column = jnp.zeros((len(chains), 1), dtype)
-    states = jnp.zeros((stack.size, len(chains), 1), dtype)
+    padding = (np.arange(stack.size)[:, None] >= [len(chain.states) for chain in stack.chains])[..., None]
     start = _March(
         attempts=jnp.zeros((), jnp.int32),
         count=column.astype(jnp.int32),
         position=column - 20,
         step=column + 10,
-        logs=states,
-        peaks=jnp.where(linked.any(0), states - cap, 0),
+        logs=jnp.where(padding, -deepest(dtype), column),
+        peaks=jnp.where(padding, 0, column - cap),
         finished=column > 0,
         doubtful=column > 0,
         edges=jnp.zeros((len(chains), MAX_PANELS + 1, 2), dtype),
@@ -142,14 +162,14 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
 
 
 def tabulated(stack: Stack, row: Row) -> Occupancy:
-    """Solve chains with any laws. Derivatives in the parameters are those of the panels' equations."""
+    """Chains with any laws. Derivatives in the parameters are those of the panels' equations."""
     origin, march = _march(stack, row)
     dtype = origin.dtype
     chains = np.arange(len(stack.chains))[:, None]
     edges = lax.stop_gradient(march.edges)
     starts = jnp.where(jnp.arange(MAX_PANELS + 1) < march.count, edges[..., 0], jnp.inf)
 
-    def at(log_age: Array) -> tuple[list[Array], list[Array]]:
+    def at(log_age: Array) -> list[Chance]:
         x = log_age - origin
         panel = (x[..., None] >= starts[:, None, 1:]).sum(-1, dtype=jnp.int32)
         left, length = jnp.split(edges.at[chains, panel].get(mode="clip"), 2, -1)
@@ -163,11 +183,15 @@ def tabulated(stack: Stack, row: Row) -> Occupancy:
                 following, current = current, coefficients[..., n, :] + 2 * z * current - following
             return coefficients[..., 0, :] + z * current - following
 
-        logs, slopes = jax.jvp(clenshaw, (inside,), (jnp.ones_like(inside),))
-        logs = jnp.clip(logs + slopes * (where - inside), -huge(dtype), 1)
-        return list(jnp.moveaxis(logs, -1, 0)), list(jnp.moveaxis(slopes * 2 / length, -1, 0))
+        entries, slopes = jax.jvp(clenshaw, (inside,), (jnp.ones_like(inside),))
+        entries += slopes * (where - inside)
+        remote = coefficients[..., 0, :] > 1
+        logs = floored(jnp.where(remote, -jnp.exp(entries), entries))
+        slopes = floored(jnp.where(remote, logs, 1) * slopes * 2 / length)
+        slopes = jnp.where(logs > -deepest(dtype), slopes, 0)
+        return [Chance(logs[..., n], jnp.ones_like(x), slopes[..., n]) for n in range(stack.size)]
 
     # A state that never fills beyond the range in which errors are ignored might still outlast the others.
     never_seen = march.peaks < 0.45 * math.log(jnp.finfo(dtype).tiny)
     sound = (march.finished & ~march.doubtful & ~never_seen).all()
-    return Occupancy(at, jnp.where(sound, jnp.asarray(4 * reach(dtype).tolerance, dtype), jnp.inf))
+    return Occupancy(at, jnp.where(sound, jnp.asarray(4 * _reach(dtype).tolerance, dtype), jnp.inf))
