@@ -102,8 +102,8 @@ def as_text(found: Iterable[Entry]) -> str:
 def as_markdown(found: Iterable[Entry]) -> str:
     blocks = [
         "# Parameters",
-        "Every model, law and process. `sweep models --markdown > docs/parameters.md` writes this page from the\n"
-        "declarations in the code. A policy variable is optimised unless it is given.",
+        "Every model, law and process. `sweep models --markdown > docs/parameters.md` writes this page\n"
+        "from the declarations in the code. A policy variable is optimised unless it is given.",
     ]
     for entry in found:
         blocks += [f"## {entry.kind.capitalize()} `{entry.name}`", *entry.notes]

@@ -1,7 +1,6 @@
 """The `sweep` command: a thin shell over the Python API."""
 
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -10,7 +9,7 @@ import typer
 
 from ..errors import InputError, SweepError
 from ..messages import say
-from .signals import Stopped, stopping_on_signals
+from .signals import exiting_on_signals
 
 # Each name is a module of this package with a function of the same name, in the order of `--help`.
 COMMANDS = (
@@ -61,10 +60,6 @@ def execute(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    try:
-        with stopping_on_signals():
-            sys.exit(execute())
-    except Stopped as stop:
-        say(str(stop))
-        # Every file is whole or absent, and an ordinary exit would wait for a compilation to end.
-        os._exit(1)
+    resume = " Finished parts are kept. Run the same command again to resume (without --overwrite)."
+    with exiting_on_signals("Stopped." + (resume if sys.argv[1:2] == ["run"] else "")):
+        sys.exit(execute())

@@ -1,5 +1,6 @@
 """`sweep run`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +35,13 @@ def run(
     ] = None,
 ) -> None:
     """Solve a study and write Parquet, or resume a run."""
-    from ..runs import engine
+    # Imports leave no garbage, and looking for it then and at exit is a tenth of a small run's time.
+    gc.disable()
+    try:
+        from ..runs import engine
+    finally:
+        gc.freeze()
+        gc.enable()
 
     summary = engine.run(
         study,

@@ -1,7 +1,9 @@
-"""Ctrl-C and SIGTERM as one exception, which unwinds a command and says how to go on."""
+"""A prompt, tidy stop on Ctrl-C and SIGTERM."""
 
+import logging
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,37 +15,44 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 3
 
 
-class Stopped(BaseException):
+class _Stopped(BaseException):
     """Not a `KeyboardInterrupt`, which Typer would turn into a silent exit."""
-
-    def __str__(self) -> str:
-        return "Stopped; finished work is kept. Run the same command again to resume (without --overwrite)."
 
 
 @contextmanager
-def stopping_on_signals() -> Iterator[None]:
-    received: list[int] = []
+def exiting_on_signals(farewell: str) -> Iterator[None]:
+    """On a signal, unwind the block so that it cleans up, then say `farewell` and exit 1."""
+    stopping, said = threading.Event(), threading.Lock()
 
-    def leave() -> None:
-        say(str(Stopped()))
+    def say_farewell() -> None:
+        if said.acquire(blocking=False):
+            say(farewell)
+            # A half-started cluster would log its shutdown over the farewell.
+            logging.disable()
+
+    def give_up() -> None:
+        say_farewell()
+        # Safe at any moment, since every file is whole or absent.
         os._exit(1)
 
     def stop(number: int, frame: Any) -> None:
-        for each in _SIGNALS:
-            signal.signal(each, signal.SIG_IGN)
-        received.append(number)
-        # Python drops an exception that is raised inside a finaliser, and a clean-up may hang.
-        deadline = threading.Timer(_GRACE_SECONDS, leave)
+        if stopping.is_set():
+            return
+        stopping.set()
+        # A compilation cannot be interrupted, and Python drops an exception raised inside a finaliser.
+        deadline = threading.Timer(_GRACE_SECONDS, give_up)
         deadline.daemon = True
         deadline.start()
-        raise Stopped
+        raise _Stopped
 
     for number in _SIGNALS:
         signal.signal(number, stop)
     try:
         yield
-    except BaseException:
-        # An interrupted import of an extension module turns the exception into another.
-        if received:
-            raise Stopped from None
-        raise
+    finally:
+        # Whatever was raised: an interrupted import may turn the exception into another.
+        if stopping.is_set():
+            say_farewell()
+            sys.exit(1)
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_DFL)

@@ -5,14 +5,18 @@ import functools
 import logging
 import os
 import pickle
+import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
 import distributed
 from distributed.comm import CommClosedError
+from distributed.utils import silence_logging_cmgr
 
 from ..errors import InputError, SweepError
 from ..messages import counted, say
@@ -89,7 +93,8 @@ class ClusterPool(Pool):
         self._open.close()
 
     def _join(self, cluster: Any) -> None:
-        self._open.enter_context(_silenced())
+        # Dask logs tracebacks for faults that it recovers from, or that we report in plain words.
+        self._open.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
             self._client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except ValueError as error:
@@ -125,16 +130,20 @@ def local_cluster(environments: list[dict[str, str]]) -> Iterator[Any]:
         for number, environment in enumerate(environments)
     }
     scheduler = {"cls": distributed.Scheduler, "options": _LOOPBACK | {"port": 0}}
-    with dask.config.set(_LOCAL_SETTINGS), _silenced():
+    with (
+        dask.config.set(_LOCAL_SETTINGS),
+        silence_logging_cmgr(logging.CRITICAL),
+        contextlib.ExitStack() as stack,
+    ):
         try:
-            cluster = distributed.SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL)
+            with _children_deaf_to_ctrl_c():
+                cluster = stack.enter_context(distributed.SpecCluster(workers, scheduler))
         except RuntimeError as error:
             raise SweepError(
                 f"the workers did not start ({error}). In a script, call sweep.run under "
                 "`if __name__ == '__main__':`"
             ) from error
-        with cluster:
-            yield cluster
+        yield cluster
 
 
 def make_part(job: bytes, part: int) -> Tally:
@@ -164,12 +173,15 @@ def _explaining_cluster_errors() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """Dask logs tracebacks for faults that it recovers from, or that we report in plain words."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal signals every process of a job. Workers are stopped by us, and need print no traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Started later, it would clear the mask that the workers are to inherit.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        logger.setLevel(level)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -23,6 +23,9 @@ from .progress import Progress
 from .reading import Run, describe_damage, survey
 from .worker import Job
 
+# A smaller run's time is nearly all start-up.
+_ROWS_FOR_A_RATE = 10_000
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -94,7 +97,8 @@ def run(
                 tally += pool.make((part for part in mine if part not in whole), tick)
     if left:
         elapsed = time.monotonic() - started
-        tell(f"Solved {counted(left, 'scenario')} in {duration(elapsed)} ({left / elapsed:,.0f} rows/s).")
+        rate = f" ({left / elapsed:,.0f} rows/s)" if left >= _ROWS_FOR_A_RATE else ""
+        tell(f"Solved {counted(left, 'scenario')} in {duration(elapsed)}{rate}.")
     tell("\n".join([*tally.describe(), _conclude(path, plan)]))
     summary = Summary(path, tally.rows, tally.status_counts(), dict(tally.invalid))
     if strict:

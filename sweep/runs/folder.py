@@ -7,7 +7,15 @@ from pathlib import Path
 from ..errors import InputError, SweepError
 from ..study import differences
 from .files import WORK, Lock, explaining_disk_errors, flush_folder
-from .manifest import MANIFEST, Manifest, UnreadableManifest, plan_of, read_manifest, write_manifest
+from .manifest import (
+    MANIFEST,
+    Manifest,
+    UnreadableManifest,
+    plan_of,
+    read_manifest,
+    schema_of,
+    write_manifest,
+)
 from .parts import DATA, has_seal, list_data, part_path
 from .plan import Shard
 
@@ -99,8 +107,8 @@ def _changes(old: Manifest, new: Manifest, keep_plan: bool) -> list[str]:
     found = []
     if old["fingerprint"] != new["fingerprint"]:
         found = differences(old["study"], new["study"]) or ["the study's fingerprint changed"]
-    elif old["columns"] != new["columns"]:
-        found = ["this release writes other columns than the one that began the run"]
+    elif schema_of(old) != schema_of(new):
+        found = [f"the columns were {_describe_columns(old)} and are now {_describe_columns(new)}"]
     if len(found) > _CHANGES_SHOWN:
         found[_CHANGES_SHOWN:] = [f"and {len(found) - _CHANGES_SHOWN} more in the study"]
     if old["precision"] != new["precision"]:
@@ -109,6 +117,10 @@ def _changes(old: Manifest, new: Manifest, keep_plan: bool) -> list[str]:
     if before != now and not keep_plan:
         found.append(f"the chunk size was {before} and is now {now}")
     return found
+
+
+def _describe_columns(manifest: Manifest) -> str:
+    return ", ".join(f"{name} ({kind})" for name, kind in manifest["columns"].items())
 
 
 def _explain(changed: list[str]) -> str:

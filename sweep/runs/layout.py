@@ -4,7 +4,7 @@ import inspect
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from ..models import bind
 from ..solution import Solution, arrow_array
 from ..solver import result_schema
-from .plan import ChunkPlan
+from .plan import ChunkPlan, slice_rows
 
 if TYPE_CHECKING:
     from ..study import Study
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # Snappy stores a repeated value in about this many bytes, several times faster than a dictionary does.
 _REPEATED_BYTES = 0.4
 _FOOTER_BYTES = 8000
+_USUAL_ROW_BYTES = 256
 # A constant column is this many values, which stay in cache, over and over.
 _BLOCK_ROWS = 2**14
 _PAGE_ROWS = 2**17
@@ -77,15 +78,25 @@ class Layout:
         }
         return pa.Table.from_arrays([columns[name] for name in self.schema.names], schema=self.schema)
 
+    def slice_rows(self, platform: str) -> int:
+        """Rows to solve and write at a time: fewer when they are wide, so that memory stays level."""
+        width = 8 * len(self.schema) + self._copied_bytes
+        halvings = max(0, math.ceil(math.log2(width / _USUAL_ROW_BYTES)))
+        return max(1, slice_rows(platform) >> halvings)
+
     def estimate_bytes(self, plan: ChunkPlan) -> float:
-        """The size of the whole run on disk, rather too high than too low."""
-        study = self.study
-        numbers = [name for name in self.schema.names if name not in study.copied_schema.names]
-        row = sum(_REPEATED_BYTES if name in self.repetitive else 8 for name in numbers)
-        if study.copied_schema.names:
-            rows = min(study.size, 1000)
-            row += sum(values.nbytes for values in study.scenarios(0, rows).copied.values()) / rows
+        """The size of the whole run on disk. Copied columns are taken not to compress."""
+        numbers = set(self.schema.names) - set(self.study.copied_schema.names)
+        row = sum(_REPEATED_BYTES if name in self.repetitive else 8 for name in numbers) + self._copied_bytes
         return row * plan.rows + _FOOTER_BYTES * plan.parts
+
+    @cached_property
+    def _copied_bytes(self) -> float:
+        """For one row, going by the first few."""
+        if not self.study.copied_schema.names:
+            return 0
+        rows = min(self.study.size, 1000)
+        return sum(values.nbytes for values in self.study.scenarios(0, rows).copied.values()) / rows
 
 
 @lru_cache(maxsize=64)

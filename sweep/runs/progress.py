@@ -40,10 +40,15 @@ class Progress:
             self._bar.stop()
 
     def _pace(self) -> str:
+        now = self._clock()
         if self._done == self._resumed:
-            return f"working for {duration(self._clock() - self._started)}"
-        rate = (self._done - self._resumed) / max(self._advanced - self._started, 1e-9)
-        left = max(0.0, (self._total - self._done) / rate - (self._clock() - self._advanced))
+            return f"working for {duration(now - self._started)}"
+        # Rows arrive in large steps. Between two the time left counts down, unless the next is overdue.
+        for moment in (self._advanced, now):
+            rate = (self._done - self._resumed) / max(moment - self._started, 1e-9)
+            left = (self._total - self._done) / rate - (now - moment)
+            if left >= 0:
+                break
         return f"{rate:,.0f} rows/s, {duration(left)} left"
 
     def _draw(self) -> None:

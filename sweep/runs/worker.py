@@ -18,7 +18,6 @@ from .files import drafting, explaining_disk_errors
 from .layout import Layout
 from .manifest import Manifest, plan_of
 from .parts import footer_entries, part_path, seal
-from .plan import slice_rows
 from .tally import SAMPLE_ROWS, Tally
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ class Worker:
         self.job, self._advance = job, advance
         self.solver = Solver(study.problem, study.given, job.device, job.manifest["precision"])
         self._layout = Layout.of(study)
-        self._step = slice_rows(self.solver.executor.devices[0].platform)
+        self._step = self._layout.slice_rows(self.solver.executor.devices[0].platform)
         self._sample = np.sort(
             np.random.default_rng(0).choice(study.size, min(study.size, SAMPLE_ROWS), False)
         )
