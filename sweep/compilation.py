@@ -20,7 +20,13 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from . import cache, kernels
 from .kernels.base import Kernel, vectorise
 
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
+# Each core runs batches of its own. Splitting every small loop between threads as well costs more than
+# the loop, and so does scheduling them side by side.
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
 _compiling = threading.Lock()
 
 
