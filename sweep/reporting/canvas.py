@@ -86,13 +86,17 @@ def _plain_log_ticks(axis: Axis) -> None:
 
 
 def colour_scale(values: Floats) -> Normalize:
+    """Ages soar beside the never-replace region, and must not take up the whole scale."""
     finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
+    low, bulk, high = np.quantile(finite, [0, 0.9, 1], method="higher") if len(finite) else (0, 1, 1)
+    if high > 2 * bulk > 2 * low > 0:
+        high = 1.5 * bulk
     return LogNorm(low, high) if high > 5 * low > 0 else Normalize(low, high)
 
 
-def add_colour_bar(axes: Axes, colours: Any, text: str, **options: Any) -> None:
-    bar = axes.figure.colorbar(colours, ax=axes, aspect=25, pad=0.02, **options)
+def add_colour_bar(axes: Axes, colours: Any, text: str) -> None:
+    beyond = colours.get_array().max() > colours.norm.vmax
+    bar = axes.figure.colorbar(colours, ax=axes, aspect=25, pad=0.02, extend="max" if beyond else "neither")
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=9, labelcolor=INK)
     if isinstance(colours.norm, LogNorm):

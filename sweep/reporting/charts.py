@@ -54,7 +54,8 @@ def distribution_panels(overview: Overview, outputs: list[str]) -> list[Panel]:
     if not shown:
         raise NothingToDraw(f"no row has a finite {' or '.join(outputs)}")
     return [
-        Panel(f"Distribution of {output}", partial(_draw_histogram, overview, output)) for output in shown
+        Panel(f"Distribution of {output}", partial(_draw_histogram, overview, output), (4.6, 3.5))
+        for output in shown
     ]
 
 
@@ -89,7 +90,7 @@ def _draw_histogram(overview: Overview, output: str, axes: Axes) -> None:
     for count, what in (spread.infinite, "never" if output == "T" else "infinite"), (beyond, "off the scale"):
         if count:
             handles += axes.plot([], [], " ", label=f"not shown: {percent(count / overview.solved)} {what}")
-    axes.legend(handles=handles, fontsize=SMALL, edgecolor="none", loc="best")
+    legend_below(axes, handles)
     label(axes.xaxis, overview.label(output), log, whole)
     label(axes.yaxis, "% of solved rows")
     rule(axes.yaxis)
@@ -135,6 +136,7 @@ def _draw_bars(indices: pd.DataFrame, axes: Axes) -> None:
     axes.set_yticks(places, [literal(name, 24) for name in indices["parameter"]])
     axes.invert_yaxis()
     axes.margins(x=0.12)
+    axes.set_xlim(left=100 * min(indices[["first_order", "first_low"]].min().min(), 0))
     label(axes.xaxis, "% of the variance")
     axes.set_ylabel("parameter", fontsize=9.5, color=INK)
     rule(axes.xaxis)
@@ -177,5 +179,5 @@ def _draw_effect(
         parameter in overview.whole,
         overview.ticks(parameter),
     )
-    label(axes.yaxis, f"mean {'cost rate' if output == 'cost_rate' else output}", span[1] > 50 * span[0] > 0)
+    label(axes.yaxis, f"mean {'cost rate' if output == 'cost_rate' else output}")
     rule(axes.yaxis)

@@ -42,7 +42,7 @@ class _Curves:
         texts = [", ".join(f"{name} {number(row[name])}" for name in shown) for _, row in rows.iterrows()]
         for ids in list(self.overview.copied(rows).values())[:1]:
             texts = [f"{own[:18]}: {text}".strip(": ") for own, text in zip(ids, texts, strict=True)]
-        return [text or "the scenario" for text in texts]
+        return [text or "cost rate" for text in texts]
 
     def optimum(self, row: pd.Series) -> Policy:
         count = self.pricing.count_name
@@ -69,7 +69,7 @@ class _Curves:
             scales = np.where(np.isfinite(best), best, rows["cycle_length"])
             scales = scales[np.isfinite(scales) & (scales > 0)]
             if not len(scales):
-                scales = np.array([self.overview.study.constants.get("scale", 1.0)]) * [1, 10]
+                scales = np.array([1.0, 1000.0])
             low, high = scales.min() / 5, scales.max() * 3
             log = high > 60 * low
         return (np.geomspace if log else np.linspace)(low, high, ages), bool(log)
@@ -127,7 +127,7 @@ class _Curves:
         )
         label(axes.xaxis, self.overview.name_of("T"), log)
         label(axes.yaxis, self.overview.name_of("k"), whole=True)
-        add_colour_bar(axes, colours, "cost rate", extend="max")
+        add_colour_bar(axes, colours, "cost rate")
         legend_below(axes, [*axes.plot([], [], " ", label=literal(self.names[rows.index[0]], 56)), *handles])
 
 

@@ -57,13 +57,14 @@ def _cost(overview: Overview) -> str:
         return f"{policy}, the cost per unit of time is infinite."
     sentence = f"{policy}, the cost per unit of time is {_range(spread)}."
     if spread.infinite:
-        sentence += f" That leaves out {counted(spread.infinite, 'row')} where it is infinite."
+        sentence += f" These figures leave out {counted(spread.infinite, 'row')} where it is infinite."
     if spread.finite.extremes()[0] < 0:
         sentence += " A negative cost is a profit."
     if overview.optimised and "saving" in overview.model.outputs:
         saving = overview.spread("saving").median
         if 0.001 < saving < 1:
-            sentence += f" It is typically {percent(saving)} less than with no planned replacement."
+            usually = "typically " * (overview.solved > 1)
+            sentence += f" That is {usually}{percent(saving)} less than with no planned replacement."
     return sentence
 
 
@@ -77,9 +78,7 @@ def _drivers(overview: Overview, output: str) -> str:
         return f"{subject} varies with {first['parameter']}, the only parameter that this study varies."
 
     def share(index: dict) -> str:
-        return ("an estimated " if index["method"] == "estimate" else "") + percent(
-            min(index["first_order"], 1)
-        )
+        return ("about " if index["method"] == "estimate" else "") + percent(min(index["first_order"], 1))
 
     second, variance = (
         others[0],
@@ -122,6 +121,11 @@ def _cautions(overview: Overview) -> Iterator[str]:
         yield (
             f"In {percent(counts['at_limit'] / overview.solved)} of scenarios the best policy lies at a "
             "limit of the search, so a better one may lie beyond it."
+        )
+    if overview.solved and len(set(overview.study.table_parameters) & set(overview.varying)) > 1:
+        yield (
+            f"The shares of the table's columns are estimates from its {overview.study.table_rows:,} rows, "
+            "and overlap where columns are correlated."
         )
     unsolved = [f"{counts[status]:,} {status}" for status in ("invalid", "failed") if counts[status]]
     if unsolved:

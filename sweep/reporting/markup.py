@@ -61,6 +61,12 @@ th, td { padding: .3rem 1rem .3rem 0; border-bottom: 1px solid var(--line); text
 th { color: var(--soft); font-weight: 600; }
 th, td:first-child { overflow-wrap: normal; }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
+@media screen and (max-width: 30rem) {
+  body { padding-top: 1rem; font-size: .95rem; }
+  #findings { padding: .75rem; }
+  table { font-size: .8rem; }
+  th, td { padding-right: .6rem; }
+}
 @media print {
   body { padding: 0; font-size: 10pt; }
   nav { display: none; }

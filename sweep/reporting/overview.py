@@ -104,9 +104,10 @@ class Overview:
             for block in read_output(self.run, output):
                 finite.append(block[np.isfinite(block)])
                 infinite += int(np.isinf(block).sum())
-            # Percentiles that some row has: there is no such policy as k = 4.5.
-            last = max(len(finite) - 1, 1)
-            shares = [round(share * last) / last for share in (0.05, 0.5, 0.95)]
+            shares, last = [0.05, 0.5, 0.95], max(len(finite) - 1, 1)
+            if output in self.whole:
+                # There is no such policy as k = 4.5.
+                shares = [round(share * last) / last for share in shares]
             percentiles = [finite.quantile(share) if len(finite) else math.nan for share in shares]
             self._spreads[output] = Spread(finite, infinite, *percentiles)
         return self._spreads[output]

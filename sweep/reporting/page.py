@@ -147,8 +147,8 @@ def _index_table(result: Sensitivity) -> Markup:
     pairs = [f"{one} with {other} ({percent(joint)})" for one, other, joint in strongest]
     return tag(
         "div",
-        tag("h3", f"Indices of {result.output}"),
-        table(("Parameter", "First order, %", "Total, %", "Method"), rows, numeric=(1, 2)),
+        tag("h3", f"Indices of {result.output}, in %"),
+        table(("Parameter", "First order", "Total", "Method"), rows, numeric=(1, 2)),
         *([tag("p", f"Strongest pairs: {listed(pairs)}.", class_="note")] if pairs else []),
     )
 

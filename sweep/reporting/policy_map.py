@@ -66,11 +66,12 @@ def _never(overview: Overview, output: str, values: Floats) -> tuple[Any, str]:
 def _draw(overview: Overview, output: str, sides: list[str], axes: Axes) -> None:
     gridded = all(name in overview.study.axes for name in sides)
     paint = _paint_points if overview.run.rows < _FEW_ROWS and not gridded else _paint_cells
+    averaged = paint is _paint_cells and len(overview.varying) > 2
     colours, handles = paint(overview, output, sides, axes)
     for axis, name in zip((axes.xaxis, axes.yaxis), sides, strict=True):
         label(axis, name, overview.log_scale(name), name in overview.whole, overview.ticks(name))
     if np.ma.masked_invalid(colours.get_array()).count():
-        add_colour_bar(axes, colours, overview.label(output))
+        add_colour_bar(axes, colours, ("mean " if averaged else "") + overview.label(output))
     if handles:
         legend_below(axes, handles, 2, handlelength=1.4)
 

@@ -77,7 +77,7 @@ def test_the_findings_are_those_of_the_rows(pages, runs):
     frame, text = sweep.load(runs("never")), pages("never").text
     finite = frame["T"][np.isfinite(frame["T"])]
     assert f"In {percent(1 - len(finite) / len(frame))} of scenarios" in text
-    assert f"T is typically {number(finite.quantile(0.5, 'nearest'))}," in text
+    assert f"T is typically {number(finite.median())}," in text
     shares = {
         name: frame.groupby(name)["cost_rate"].mean().var(ddof=0) for name in ("shape", "p", "cost_failure")
     }
