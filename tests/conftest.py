@@ -1,10 +1,16 @@
 """Fixtures that all tests share."""
 
+import os
 from typing import NamedTuple
 
 import pytest
 
 from sweep.cli import execute
+
+
+def pytest_configure(config):
+    """Every test process and job shares one compilation cache, which is not the user's."""
+    os.environ.setdefault("SWEEP_CACHE_DIR", str(config.rootpath / ".pytest_cache" / "kernels"))
 
 
 class Outcome(NamedTuple):
