@@ -122,7 +122,7 @@ def gpp_cycles(
     p, age = process.p, scenario.get("T", np.inf)
     if p == 0 and age == process.k == np.inf:
         raise Unsuitable("the cycle never ends")
-    if scenario["cycle_length"] == np.inf:
+    if scenario.get("cycle_length") == np.inf:
         raise Unsuitable("the mean cycle is infinite")
     failures = process.play(np.full(_PILOT_CYCLES, p), _PILOT_CYCLES * _MOST_FAILURES_A_CYCLE).failures.mean()
     cycles = int(np.clip(cycles * _FAILURES_A_CYCLE / max(failures, 1), FEWEST_CYCLES, cycles))
