@@ -47,3 +47,8 @@ def any_row(flag: Array) -> Array:
 def choose(flag: Array, if_set: State, otherwise: State) -> State:
     """`where` over every leaf of two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(flag, a, b), if_set, otherwise)
+
+
+def stored(values: State) -> State:
+    """Compute each array once and keep it. XLA otherwise repeats cheap arithmetic in all that use it."""
+    return jax.tree.map(lax.optimization_barrier, values)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .base import any_row, choose
+from .base import any_row, choose, stored
 
 # optax is imported where it is used: a run whose kernels are all cached never needs it.
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def minimise(
 
     def step(carry: tuple[Array, Any, Array, Array]) -> tuple[Array, Any, Array, Array]:
         x, state, found, count = carry
-        gradient, curvature = derivatives(x)
+        gradient, curvature = stored(derivatives(x))
         update, state = transformation.update(gradient, state, x, curvature=curvature)
         left = jnp.clip(x - gradient / jnp.abs(curvature), *bounds) - x
         close = jnp.abs(left) <= tolerance

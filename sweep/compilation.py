@@ -20,12 +20,14 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from . import cache, kernels
 from .kernels.base import Kernel, vectorise
 
-# Each core runs batches of its own. Splitting every small loop between threads as well costs more than
-# the loop, and so does scheduling them side by side.
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    # Each core runs batches of its own, so sharing every small loop between threads only adds cost.
+    # The second pass would drop the barriers of `kernels.base.stored` before they had any effect.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    # Calls into this library cost more than the short reductions that they replace.
+    "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _compiling = threading.Lock()
 

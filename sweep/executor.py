@@ -17,7 +17,8 @@ from .kernels.parameters import Columns
 
 # A CPU batch keeps about this many numbers live, to stay in cache.
 _CPU_BATCH_NUMBERS = 2**18
-_CPU_BATCH_ROWS = (8, 8192)
+_CPU_BATCH_ROWS = (8, 4096)
+_VECTOR = 8
 _GPU_BATCH_ROWS = (8, 2**20)
 # Temporaries and a second batch in flight take several times what a kernel keeps live.
 _GPU_MEMORY_SHARE = 1 / 16
@@ -32,11 +33,12 @@ class Executor:
         self._shrunk: dict[Kernel, int] = {}
 
     def batch_size(self, kernel: Kernel) -> int:
-        """A power of two that depends on the kernel and the device, never on the number of rows."""
+        """Depends on the kernel and the device, never on the number of rows."""
         memory = (self.devices[0].memory_stats() or {}).get("bytes_limit")
         numbers = memory * _GPU_MEMORY_SHARE / 8 if memory else _CPU_BATCH_NUMBERS
         rows = int(np.clip(numbers // kernel.width, *(_GPU_BATCH_ROWS if memory else _CPU_BATCH_ROWS)))
-        return self._shrunk.get(kernel, 1 << rows.bit_length() - 1)
+        # An odd number of whole vectors: at a power of two, the lines of a matrix evict each other from cache.
+        return self._shrunk.get(kernel, (rows // _VECTOR | 1) * _VECTOR)
 
     def run(
         self, kernel: Kernel, columns: Columns, rows: Rows, out: Mapping[str, NDArray[Any]], precision: str

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import legendre
 
+from ..base import stored
 from .process import NODES, WEIGHTS
 
 # Higher orders would lose to rounding what they gain: the eigenvectors grow ill-conditioned.
@@ -67,8 +68,7 @@ def solve_chain(
     modes = _modes(values.dtype.name)
     eigen_re, eigen_im = _split(modes.eigenvalues, values)
     end_re, end_im = _split(modes.ends, values)
-    moments = _legendre_moments(nodes, weights, modes.coefficients.shape[1])[modes.method]
-    sum_re, sum_im = ((part * moments).sum(axis=1) for part in _split(modes.coefficients, values))
+    sum_re, sum_im = stored(_mode_sums(modes, nodes, weights))
     half = len(modes.method) // 2
 
     def by_method(terms: Array) -> tuple[Array, Array]:
@@ -83,13 +83,16 @@ def solve_chain(
         scale = 1 / (below_re * below_re + below_im * below_im)
         change_re = (top_re * below_re + top_im * below_im) * scale
         change_im = (top_im * below_re - top_re * below_im) * scale
+        change_re, change_im = stored((change_re, change_im))
         ends = by_method(change_re * end_re - change_im * end_im)
         return (value + change_re, change_im), (ends, by_method(change_re * sum_re - change_im * sum_im))
 
     first = (jnp.zeros_like(eigen_re), jnp.zeros_like(eigen_re))
     if forcing is not None:
-        project_re, project_im = _split(modes.projection, values)
-        first = (forcing[0] + project_re @ (forcing - forcing[0]), project_im @ (forcing - forcing[0]))
+        change_re, change_im = (
+            _product(part, forcing - forcing[0]) for part in _split(modes.projection, values)
+        )
+        first = (forcing[0] + change_re, change_im)
     _, (ends, changes) = lax.scan(follow, first, (values, gains, losses))
     sums = values * weights.sum(axis=1, keepdims=True) + jnp.stack(changes)
     if forcing is not None:
@@ -97,10 +100,17 @@ def solve_chain(
     return values + jnp.stack(ends), sums
 
 
-def _legendre_moments(nodes: Array, weights: Array, count: int) -> Array:
-    """Σ weights·Pₗ(2·nodes − 1) for l < count, for each line of weights."""
+def _mode_sums(modes: _Modes, nodes: Array, weights: Array) -> list[Array]:
+    """Σ weights·(each mode's polynomial at the nodes), by way of the Legendre moments of the weights."""
     z = 2 * nodes - 1
     basis = [jnp.ones_like(z), z]
-    for n in range(1, count - 1):
+    for n in range(1, modes.coefficients.shape[1] - 1):
         basis.append((2 * n + 1) / (n + 1) * z * basis[n] - n / (n + 1) * basis[n - 1])
-    return jnp.stack([(weights * polynomial).sum(axis=1) for polynomial in basis], axis=1)
+    moments = (weights[:, None] * stored(jnp.stack(basis))).sum(axis=-1).ravel()
+    by_moment = np.eye(2)[modes.method][:, :, None] * modes.coefficients[:, None]
+    return [_product(part, moments) for part in _split(by_moment.reshape(len(modes.method), -1), z)]
+
+
+def _product(matrix: Array, vector: Array) -> Array:
+    """At full precision, which a GPU does not use for float32 unless told."""
+    return jnp.matmul(matrix, vector, precision="highest")

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..base import stored
 from ..elementary import exprel, log, log_largest
 from .chain import solve_chain
 from .cycle import Tally
@@ -66,25 +67,25 @@ class _Counted:
         """
         p, scale = self.polya.p, jnp.exp(log_scale)
 
-        def add(before: tuple[Any, ...], state: _States) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-            sums, failures, entered = before
-            sums = jax.tree.map(jnp.add, sums, state)
+        def add(before: tuple[Array, ...], state: tuple[Array, ...]) -> tuple[Any, Any]:
+            size, flow, length, failures, entered = before
             # Before the first state the inflow is 1 and w₀ = e^−u, whose difference needs care.
-            reached = jnp.where(
-                entered < 0, clock * exprel(-clock), jnp.maximum(entered - state.size * scale, 0)
-            )
-            return (sums, failures + reached, (1 - p) * reached), (sums, failures, reached)
+            reached = jnp.where(entered < 0, first, jnp.maximum(entered - state[0] * scale, 0))
+            sums = size + state[0], flow + state[1], length + state[2]
+            return (*sums, failures + reached, (1 - p) * reached), (*sums, failures, reached)
 
-        zero = 0 * p
-        _, (sums, earlier, reached) = lax.scan(add, (_States(*[zero] * 5), zero, zero - 1), states)
-        tally = Tally((1 - p) * earlier, p * (earlier + reached), (1 - p) * reached + sums.size * scale)
-        per_survivor = 1 / jnp.where(sums.size > 0, sums.size, 1)
-        repair_rate = (1 - p) * (sums.flow - states.flow) * per_survivor
-        failure_rate = p * sums.flow * per_survivor
+        first, zero = -jnp.expm1(-clock), 0 * p
+        states = stored(states)
+        _, sums = lax.scan(add, (zero, zero, zero, zero, zero - 1), (states.size, states.flow, states.length))
+        size, flow, length, earlier, reached = stored(sums)
+        tally = Tally((1 - p) * earlier, p * (earlier + reached), (1 - p) * reached + size * scale)
+        per_survivor = 1 / jnp.where(size > 0, size, 1)
+        repair_rate = (1 - p) * (flow - states.flow) * per_survivor
+        failure_rate = p * flow * per_survivor
         exit_rate = failure_rate + (1 - p) * states.flow * per_survivor
-        log_survival = log(jnp.maximum(sums.size, 0)) + log_scale
-        errors = sums.length_error, sums.error * per_survivor
-        return Reading(tally, log_survival, repair_rate, failure_rate, exit_rate, sums.length, *errors)
+        log_survival = log(jnp.maximum(size, 0)) + log_scale
+        errors = states.length_error, states.error * per_survivor
+        return Reading(tally, log_survival, repair_rate, failure_rate, exit_rate, length, *errors)
 
 
 @dataclass(frozen=True)
@@ -156,8 +157,9 @@ class CountedCountDelay(_Counted):
         gains = jnp.where(self.index < self.count, (1 - p) * span * (1 + harm(self.index - 1)), 0)
         solve = jax.vmap(solve_chain, in_axes=(0, 0, 0, None, None), out_axes=1)
         ends, sums = solve(sizes, gains, span * harm(self.index), fraction_of(passed), weights)
+        ends, sums = stored((list(ends), list(sums)))
         parts = ends[0], (1 + harm(self.index)) * ends[0], jnp.abs(ends[0] - ends[1]), sums[0]
         states = _States(*(part.sum(axis=0) for part in (*parts, jnp.abs(sums[0] - sums[1]))))
         largest = lax.stop_gradient(jnp.abs(ends[0]).max())
-        following = ends[0] / largest, log_scale - span + log(largest)
+        following = ends[0] / largest, log_scale - span + jnp.log(largest)
         return following, self._reading(panel.clock[-1], log_scale - span, states)

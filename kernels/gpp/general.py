@@ -10,7 +10,6 @@ from jax import Array
 
 from ..base import Row, choose
 from ..elasticities import log_derivatives
-from ..elementary import log
 from ..hazard import Hazard, Law
 from ..status import TIE, tolerance_of
 from .counted import CountedCountDelay, CountedTimeDelay
@@ -40,7 +39,7 @@ class Cycle:
     def width(self) -> int:
         delays = len(self._delay_support()[0]) if self.m_pmf and self.k_capacity else 1
         states = self.k_capacity * delays or (len(self.m_pmf) if self.m_pmf else self.m_capacity)
-        return 128 + 16 * self.law.width + 32 * states
+        return 480 + 16 * self.law.width + 16 * states
 
     def _delay_support(self) -> tuple[np.ndarray, np.ndarray]:
         """Delays and their chances. All that outlast the largest count limit act alike."""
@@ -89,7 +88,7 @@ class Cycle:
 
 
 def log_age(hazard: Hazard, age: Any) -> Array:
-    return log(jnp.asarray(age, hazard.log_unit.dtype)) - hazard.log_unit
+    return jnp.log(jnp.asarray(age, hazard.log_unit.dtype)) - hazard.log_unit
 
 
 def _pick(chosen: Array, values: Any) -> Any:
@@ -165,7 +164,9 @@ class General:
 def _rounding(march: March, outcome: Outcome) -> Array:
     """Rounding in the log of the age, which a cost that grows like e^(θΛ) magnifies."""
     repairs = jnp.where(jnp.isfinite(outcome.repairs), outcome.repairs, 0)
-    return jnp.finfo(repairs.dtype).eps * (8 + jnp.abs(march.hazard.log_unit)) * (2 + 4 * log(1 + repairs))
+    return (
+        jnp.finfo(repairs.dtype).eps * (8 + jnp.abs(march.hazard.log_unit)) * (2 + 4 * jnp.log(1 + repairs))
+    )
 
 
 @dataclass(frozen=True)

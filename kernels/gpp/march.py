@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose
+from ..base import any_row, choose, stored
 from ..elementary import log, log_largest, step_at
 from ..hazard import Hazard
 from .cycle import Costs, Outcome
@@ -46,12 +46,14 @@ class Trial(NamedTuple):
 
     point: Point
     reading: Reading
+    # dΛ/dx at the end, and at every node.
+    clock_rate: Array
     clock_rates: Array
     excess: Array
 
     def marginal(self, costs: Costs) -> Array:
         """t·ψ, where ψ = dK/dL is what a little more running time costs."""
-        return costs.marginal(self.reading.repair_rate, self.reading.failure_rate) * self.clock_rates[-1]
+        return costs.marginal(self.reading.repair_rate, self.reading.failure_rate) * self.clock_rate
 
 
 class March:
@@ -74,6 +76,8 @@ class March:
     ) -> None:
         self.hazard, self.process, self.costs = hazard, process, costs
         self.wanted, self.bound, self.stops = wanted, bound, stops
+        # A policy is made of the states of all those before it.
+        self.tracked = jnp.arange(len(wanted)) <= jnp.where(wanted, jnp.arange(len(wanted)), 0).max()
         self.tolerance, self.outlives_tail = tolerance, outlives_tail
         self.final_tally = process.final_tally()
         self.final_cost = costs.total(self.final_tally)
@@ -85,7 +89,9 @@ class March:
         horizon = jnp.minimum(0.8 * log_largest(bound), log_largest(bound) - 1 - hazard.log_unit)
         self.latest = jnp.where(self.endless & jnp.isinf(bound), lax.stop_gradient(horizon), bound)
         # With Λ a tenth of the way to doubling the cycle's cost, any much earlier age is worse.
-        clock = 0.1 / (jnp.maximum(costs.repair + costs.failure, 1) * (1 + process.polya.theta))
+        clock = 0.1 / (
+            jnp.maximum(costs.repair + process.polya.p * costs.failure, 1) * (1 + process.polya.theta)
+        )
         self.origin: Origin = find_origin(hazard, clock, self.latest, tolerance / 100)
 
     @staticmethod
@@ -102,7 +108,7 @@ class March:
         ones, zero = jnp.ones_like(self.final_cost), jnp.zeros_like(start)
         error = jnp.where(self.ends_by_age_only, 0, error) + self.hazard.error
         point = Point(
-            start, zero, self.process.start(), jnp.exp(start) * ones, start * ones, self.wanted * ones, error
+            start, zero, self.process.start(), jnp.exp(start) * ones, start * ones, self.tracked * ones, error
         )
         return point, jnp.clip((first - start) / 2, 1e-3, 4)
 
@@ -121,34 +127,37 @@ class March:
         """
         width = end - anchor.x
         x = end - width * jnp.asarray(1 - NODES, end.dtype)
-        clock, clock_rates = self.hazard.at(x)
-        state, reading = self.process.advance(anchor.state, Panel(width, x, anchor.clock, clock))
+        clock, clock_rates = stored(self.hazard.at(x))
+        state, reading = self.process.advance(anchor.state, Panel(end, width, x, anchor.clock, clock))
+        reading, (opening, closing, last_clock, clock_rate) = stored(
+            (reading, (clock[0], clock[-2], clock[-1], clock_rates[-1]))
+        )
         length = anchor.length + reading.length
         log_growth = end + reading.log_survival
         # ln(tS) is concave in x, so its tangent bounds what is left.
-        decay = reading.exit_rate * clock_rates[-1] - 1
+        decay = reading.exit_rate * clock_rate - 1
         growth = jnp.exp(log_growth)
         share = jnp.where(decay > 0, growth / (growth + length * decay), growth > 0)
-        share = jnp.where(self.wanted & jnp.isfinite(length), share, 0)
+        share = stored(jnp.where(self.tracked & jnp.isfinite(length), share, 0))
 
         weight = jnp.exp(log(anchor.share) / 5) if marginal_matters else anchor.share
         length_error = reading.length_error / jnp.maximum(length, jnp.exp(self.origin.first))
         errors = jnp.where(jnp.isinf(length), 0, length_error) + weight * reading.state_error
-        error = jnp.where(self.wanted, jnp.where(jnp.isnan(errors + length), jnp.inf, errors), 0).max()
+        error = stored(jnp.where(self.tracked, errors, 0)).sum()
         # Survival must not fall unseen between the last node and the end.
-        unseen = jnp.where(anchor.live, jnp.abs(reading.exit_rate), 0).max() * jnp.abs(clock[-1] - clock[-2])
+        unseen = jnp.where(anchor.live, jnp.abs(reading.exit_rate), 0).max() * jnp.abs(last_clock - closing)
         floor = 1e-6 * self.origin.clock
-        leap = log((clock[-1] + floor) / (clock[0] + floor)) / _LONGEST_LEAP
+        leap = jnp.log((last_clock + floor) / (opening + floor)) / _LONGEST_LEAP
         excess = jnp.maximum(
-            jnp.exp(log(error / self.tolerance) / _ORDER), jnp.maximum(leap, jnp.sqrt(3 * unseen))
+            (error / self.tolerance) ** (1 / _ORDER), jnp.maximum(leap, jnp.sqrt(3 * unseen))
         )
-        point = Point(end, clock[-1], state, length, log_growth, share, anchor.error + error)
-        return Trial(point, reading, clock_rates, excess)
+        point = Point(end, last_clock, state, length, log_growth, share, anchor.error + error)
+        return Trial(point, reading, clock_rate, clock_rates, stored(excess))
 
     def has_ended(self, trial: Trial, last_bound: Array) -> Array:
         """Whether going on to `last_bound` could change nothing."""
         point = trial.point
-        overflowed = (log(point.clock) > 0.96 * log_largest(point.x)) | jnp.isinf(
+        overflowed = (point.clock > jnp.finfo(point.x.dtype).max ** 0.96) | jnp.isinf(
             trial.reading.tally.repairs[0]
         )
         settled = ~point.live.any()
@@ -202,7 +211,7 @@ def evaluate(march: March, marginal_matters: bool = False) -> Evaluation:
         kept, width, done, count = carry
         trial = march.advance(kept[0], march.panel_end(kept[0], width), marginal_matters)
         width = next_width(width, trial.point.x - kept[0].x, trial.excess)
-        accepted = (trial.excess <= 1) & ~done
+        accepted = stored((trial.excess <= 1) & ~done)
         kept = choose(accepted, (trial.point, trial.reading.tally, trial.marginal(march.costs)), kept)
         return kept, width, done | (accepted & march.has_ended(trial, march.bound)), count + 1
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose
-from ..elementary import log
+from ..base import any_row, choose, stored
 from ..hazard import Hazard
 
 _MAX_STEPS = 200
@@ -29,12 +28,12 @@ def find_origin(hazard: Hazard, clock: Array, latest: Array, error: float) -> Or
     """Solve ln Λ + tilt·x = target twice, roughly and from below: for `first`, and from there for `start`."""
 
     def solve(found: tuple[Array, Array], tilt: Array) -> tuple[tuple[Array, Array], Array]:
-        target = jnp.where(tilt == 0, log(clock), found[0] + jnp.log(error))
+        target = jnp.where(tilt == 0, jnp.log(clock), found[0] + jnp.log(error))
 
         def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
             x, low, high, done, _, count = carry
-            u, rate = hazard.at(x)
-            miss = log(u) + tilt * x - target
+            u, rate = stored(hazard.at(x))
+            miss = stored(jnp.log(u) + tilt * x - target)
             done |= (miss < 0) & ((miss > -1) | (high - x < 1e-6) | ((tilt > 0) & (count == 0)))
             low, high = choose(miss < 0, (x, high), (low, x))
             reach = 4 + 2 * jnp.abs(x)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row
-from ..elementary import exprel, log, log1prel, log_largest
+from ..elementary import expm1, exprel, log1p, log1prel, log_largest
 from .cycle import Tally
 
 
@@ -31,13 +31,22 @@ class Polya(NamedTuple):
         failures = u * exprel(self.theta * u)
         return failures * log1prel(self.p * self.theta * failures)
 
+    def _harm(self) -> Array:
+        """θ, raised from 0 by too little to matter, so that it can be divided by."""
+        return self.theta + jnp.finfo(self.theta.dtype).eps ** 2
+
+    def hazard_and_intensity(self, u: Array) -> tuple[Array, Array]:
+        """−ln G and `intensity` for moderate θu, in the fewest operations, for quadrature nodes."""
+        growth = expm1(self._harm() * u)
+        return log1p(self.p * growth) * (1 / self._harm()), (1 + growth) / (1 + self.p * growth)
+
     def exposure(self, u: Array) -> Array:
         """Z(u), for any finite u."""
         far = self.theta * u > log_largest(u) - 20
         theta, p = self
         # There e^(−θu) is lost beside any p that is not 0.
-        beyond = jnp.where(p > 0, (u + log(p) / theta) / p, jnp.exp(theta * u) / theta)
-        return jnp.where(far & ((p == 0) | (theta * u + log(p) > 40)), beyond, self.moderate_exposure(u))
+        beyond = jnp.where(p > 0, (u + jnp.log(p) / theta) / p, jnp.exp(theta * u) / theta)
+        return jnp.where(far & ((p == 0) | (theta * u + jnp.log(p) > 40)), beyond, self.moderate_exposure(u))
 
     def major_hazard(self, exposure: Array) -> Array:
         """−ln G = p·Z, which is 0 without major failures even if Z overflows."""
@@ -70,5 +79,4 @@ class Polya(NamedTuple):
 
     def clock_at(self, hazard: Array) -> Array:
         """The u at which −ln G reaches `hazard`, for p > 0: y + ln(1 + (q/p)(1 − e^(−θy)))/θ."""
-        excess = (1 - self.p) / self.p * hazard * exprel(-self.theta * hazard)
-        return hazard + excess * log1prel(self.theta * excess)
+        return hazard + log1p((1 - 1 / self.p) * expm1(-self._harm() * hazard)) * (1 / self._harm())

@@ -24,6 +24,7 @@ WEIGHTS = np.pad(_weights, ((0, 0), (0, 1)))
 class Panel(NamedTuple):
     """A stretch of log age x, with the clock u = Λ at its start and at `NODES`."""
 
+    end: Array
     width: Array
     x: Array
     start_clock: Array
@@ -38,10 +39,11 @@ class Reading(NamedTuple):
     repair_rate: Array
     failure_rate: Array
     exit_rate: Array
-    # ∫ S dt over the panel, and the size of its error.
+    # ∫ S dt over the panel.
     length: Array
+    # The panel's error in that, and its relative error in what the process carries. A policy's entries
+    # cover what it adds to the policy before it, so the errors of all policies are to be summed.
     length_error: Array
-    # The relative error that the panel added to what the process carries.
     state_error: Array | float = 0.0
 
 

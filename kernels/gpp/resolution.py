@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..base import stored
 from ..elementary import log
 from .march import March, Point, Trial
 from .process import NODES
@@ -28,34 +29,44 @@ class Gauge(NamedTuple):
     point: Point
     cost: Array
     slope: Array
+    # ln(ψ/C), which the search follows because it is closer to linear in x.
+    gradient: Array
     pace: Array
+    # A lower bound on C at any later age.
+    outlook: Array
 
     @classmethod
     def of(cls, march: March, trial: Trial) -> "Gauge":
         point, cycle_cost = trial.point, march.costs.total(trial.reading.tally)
         slope = trial.marginal(march.costs) * (point.length * jnp.exp(-point.x)) / cycle_cost - 1
-        return cls(point, cycle_cost / point.length, slope, jnp.exp(point.log_growth) / point.length)
+        gradient = log(jnp.maximum(1 + stored(slope), 1e-3))
+        pace = jnp.exp(point.log_growth) / point.length
+        # Later ages add at most the tail's share to the length, and take off at most the planned replacement.
+        refund = jnp.maximum(1 - march.costs.failure, 0) * trial.reading.tally.p_planned
+        outlook = (cycle_cost - refund) * (1 - point.share) / point.length
+        return cls(point, *stored((cycle_cost / point.length, slope, gradient, pace, outlook)))
 
 
 def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, contenders: Array) -> Array:
     """The panel's width over the width that resolves the `contenders`, the policies that may yet win."""
     low, high = march.origin.clock / 3, 50 + march.process.settling_clock
-    growth = log(jnp.clip(after.point.clock, low, high) / jnp.clip(before.point.clock, low, high))
+    growth = jnp.log(jnp.clip(after.point.clock, low, high) / jnp.clip(before.point.clock, low, high))
     log_rates = log(trial.clock_rates + 1e-3 * low)
     chord = log_rates[0] + (log_rates[-1] - log_rates[0]) * jnp.asarray(NODES, log_rates.dtype)
     bend = jnp.where(after.point.clock > low, jnp.abs(log_rates - chord).max(), 0)
-    shared = jnp.maximum(growth / _CLOCK_GROWTH, jnp.sqrt(bend / _HAZARD_BEND))
+    shared = stored(jnp.maximum(growth / _CLOCK_GROWTH, jnp.sqrt(bend / _HAZARD_BEND)))
 
     change = log(after.cost / before.cost)
-    fall = (before.point.log_growth - after.point.log_growth) / _SURVIVAL_FALL
+    a, b = jnp.abs(before.slope), jnp.abs(after.slope)
+    near_root = (jnp.minimum(a, b) < 0.5) | (before.slope * after.slope < 0)
+    fall = jnp.where(near_root, (before.point.log_growth - after.point.log_growth) / _SURVIVAL_FALL, 0)
     rise = jnp.where(before.slope < 0, change / _COST_RISE, 0)
     # A parabola with slopes a and b at the ends, and the mean that the change of cost shows, crosses 0 in
     # between if 3·mean < a + b − √(ab). Half of the last term leaves a margin.
     stretch = log(after.point.length / before.point.length)
-    a, b = jnp.abs(before.slope), jnp.abs(after.slope)
     shortfall = (a + b - jnp.sqrt(a * b) / 2) * stretch - 3 * change * jnp.sign(before.slope)
     noise = 100 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
-    hides = (before.slope * after.slope > 0) & (shortfall > noise) & (jnp.minimum(a, b) < 0.5)
+    hides = (before.slope * after.slope > 0) & (shortfall > noise) & near_root
     each = jnp.maximum(jnp.maximum(jnp.maximum(fall, rise), shared), jnp.where(hides, 1.7, 0))
     matters = contenders & (after.point.x - before.point.x > 1e-6) & jnp.isfinite(after.point.length)
-    return jnp.where(matters, jnp.where(jnp.isnan(each), jnp.inf, each), 0).max()
+    return stored(jnp.where(matters, jnp.where(jnp.isnan(each), jnp.inf, each), 0)).max()

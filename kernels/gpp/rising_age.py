@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row
+from ..base import Row, stored
 from ..elementary import log
 from ..hazard import InvertibleLaw
 from ..quadrature import double_exponential, gauss_legendre
@@ -73,7 +73,7 @@ class _Scenario(NamedTuple):
         exposure = self.process.moderate_exposure(u)
         survival = jnp.exp(-self.process.p * exposure)
         bend = survival * (pace_slope - pace * u * self.process.p * self.process.intensity(u))
-        return _Point(s, x, exposure, pace * survival, bend, marginal, slope)
+        return stored(_Point(s, x, exposure, pace * survival, bend, marginal, slope))
 
     def length(self, point: _Point, nodes: int) -> tuple[Array, Array]:
         """L(T) = T·S(T) + ∫₀^Λ(T) t(u)·(−G′(u)) du, and its estimated relative error.
@@ -86,9 +86,8 @@ class _Scenario(NamedTuple):
         p, end = self.process.p, jnp.exp(point.s)
 
         def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, Array, Array]:
-            u = end * share
-            hazard = p * self.process.moderate_exposure(u)
-            density = weight * self.process.intensity(u) * jnp.exp(-hazard)
+            hazard, intensity = self.process.hazard_and_intensity(end * share)
+            density = stored(weight * intensity * jnp.exp(-hazard))
             return density * jnp.exp(self.log_age(point.s + log_share)), density, density * hazard
 
         sigma, weights = gauss_legendre(nodes)
@@ -98,7 +97,7 @@ class _Scenario(NamedTuple):
         survival = jnp.exp(-hazard)
         length = age * survival + lost
         residual = jnp.abs(failed + survival - 1) + jnp.abs(moment + (1 + hazard) * survival - 1)
-        return length, residual * age / length
+        return stored((length, residual * age / length))
 
     def length_near(self, anchor: _Point, length: Array, point: _Point) -> Array:
         """Carry L from `anchor` to `point` by the trapezium rule with end corrections."""
@@ -111,7 +110,7 @@ class _Scenario(NamedTuple):
         """ln(1 + ψL − K) and its slope. It is 0 at the optimum, and nearly linear in s."""
         tally = self.process.tally(point.exposure, self.published)
         balance = point.marginal * length - self.costs.marginal(tally.repairs, tally.p_failure)
-        balance = jnp.maximum(balance, jnp.finfo(length.dtype).eps)
+        balance = stored(jnp.maximum(balance, jnp.finfo(length.dtype).eps))
         return log(balance), point.marginal_slope * length / balance
 
     def guess(self) -> Array:

@@ -11,8 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose
-from ..elementary import log
+from ..base import any_row, choose, stored
 from ..search import make_optimizer
 from ..status import TIE, tolerance_of
 from .cycle import Outcome
@@ -59,15 +58,10 @@ class _State(NamedTuple):
     count: Array
 
 
-def _gradient(gauge: Gauge) -> Array:
-    """ln(ψ/C), which is closer to linear in x than the slope is."""
-    return log(jnp.maximum(1 + gauge.slope, 1e-3))
-
-
 def _shifted(march: March, trial: Trial, shift: Array) -> Outcome:
     """The outcome a last, tiny step away in x."""
     reading, point = trial.reading, trial.point
-    exposed = jnp.exp(reading.log_survival) * trial.clock_rates[-1] * shift
+    exposed = jnp.exp(reading.log_survival) * trial.clock_rate * shift
     repairs, failures = (
         jnp.where(shift == 0, 0, exposed * r) for r in (reading.repair_rate, reading.failure_rate)
     )
@@ -91,20 +85,23 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         x = jnp.where(s.searching, s.search.x, march.panel_end(anchor.point, s.width))
         trial = march.advance(anchor.point, x, marginal_matters=True)
         here = Gauge.of(march, trial)
-        allowed = anchor.point.live & (anchor.point.x >= earliest)
-        excess = jnp.maximum(trial.excess, excess_width(march, anchor, here, trial, allowed & (s.count > 0)))
-        accepted = (excess <= 1) & ~s.searching & ~s.ended
-        ahead = choose(accepted, here, s.ahead)
+        allowed = march.wanted & anchor.point.live & (anchor.point.x >= earliest)
+        contenders = (
+            allowed & (jnp.fmin(anchor.outlook, here.outlook) <= s.incumbent * margin) & (s.count > 0)
+        )
+        excess = jnp.maximum(trial.excess, excess_width(march, anchor, here, trial, contenders))
+        excess, accepted = stored((excess, (excess <= 1) & ~s.searching & ~s.ended))
+        ahead = stored(choose(accepted, here, s.ahead))
 
         attainable = jnp.where(open_ended, march.final_cost / here.point.length, jnp.inf)
         attainable = jnp.where(x >= earliest, jnp.fmin(attainable, here.cost), attainable)
         attainable = jnp.where(march.wanted & (accepted | s.searching), attainable, jnp.inf)
-        incumbent = jnp.fmin(s.incumbent, jnp.nanmin(attainable))
+        incumbent = jnp.minimum(s.incumbent, stored(jnp.fmin(attainable, jnp.inf)).min())
 
-        gradient = _gradient(here)
-        last_x, last_gradient = choose(accepted, (anchor.point.x, _gradient(anchor)), s.search[3:5])
+        gradient = here.gradient
+        last_x, last_gradient = choose(accepted, (anchor.point.x, anchor.gradient), s.search[3:5])
         resolved = accepted | (jnp.abs(gradient - last_gradient) > 200 * eps)
-        curvature = jnp.where(resolved, (gradient - last_gradient) / (x - last_x), s.search.curvature)
+        curvature = stored(jnp.where(resolved, (gradient - last_gradient) / (x - last_x), s.search.curvature))
         shift = jnp.where(curvature > 0, -gradient / curvature, jnp.inf)
 
         # C can fall no faster than its present slope, as far as the end of the panel or well past Newton's step.
@@ -117,7 +114,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         crossing &= (here.slope - anchor.slope) * reach * pace > INSIGNIFICANT
         from_anchor = anchor.cost * (1 + 1.5 * anchor.slope * reach * pace)
         floor = jnp.where(accepted, jnp.where(crossing, jnp.fmax(floor, from_anchor), jnp.inf), floor)
-        floor = jnp.where(accepted, floor, jnp.where(s.searching, jnp.fmax(floor, s.floor), s.floor))
+        floor = stored(jnp.where(accepted, floor, jnp.where(s.searching, jnp.fmax(floor, s.floor), s.floor)))
 
         policies = jnp.arange(len(floor))
         squeezed = (policies == s.search.policy) & (jnp.abs(x - last_x) < close / 100)
@@ -126,7 +123,8 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
             & jnp.isfinite(floor)
             & ((jnp.abs(shift) < close) | (jnp.abs(gradient) < 4 * eps) | squeezed)
         )
-        outcome = _shifted(march, trial, jnp.where(found & (jnp.abs(shift) < close), shift, 0))
+        found, shift = stored((found, jnp.where(found & (jnp.abs(shift) < close), shift, 0)))
+        outcome = _shifted(march, trial, shift)
         at_end = x >= march.latest
         at_bound = accepted & march.wanted & (at_end | (x == earliest))
         # A bound beside which C is still falling yields to the minimum there, and a spent tail to its end.
@@ -135,13 +133,13 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         age_error = (here.point.error / 10 + 4 * eps) / jnp.abs(curvature)
         candidate = Minimum(
             outcome.cost_rate * (1 + nudge),
-            x + jnp.where(found & (jnp.abs(shift) < close), shift, 0),
+            x + shift,
             jnp.where(found, age_error, 0),
             outcome,
         )
-        best = choose((found | at_bound) & (candidate.rank <= s.best.rank), candidate, s.best)
+        best = choose(stored((found | at_bound) & (candidate.rank <= s.best.rank)), candidate, s.best)
 
-        floor = jnp.where(found | (floor > incumbent * margin), jnp.inf, floor)
+        floor = stored(jnp.where(found | (floor > incumbent * margin), jnp.inf, floor))
         pending = floor < jnp.inf
         stays = s.searching & (pending & (policies == s.search.policy)).any()
         policy = jnp.where(stays, s.search.policy, jnp.argmin(jnp.where(pending, here.cost, jnp.inf)))
@@ -172,7 +170,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
 
     point, width = march.begin()
     ones, far = jnp.ones_like(point.length), jnp.full_like(point.length, jnp.inf)
-    start = Gauge(point, 1 / point.length, -ones, ones)
+    start = Gauge(point, 1 / point.length, -ones, -ones, ones, 0 * ones)
     costless = open_ended & march.limit_is_known & (march.limit(point, ones).cost_rate == 0).all()
     search = _Search(jnp.argmin(ones), point.x, transformation.init(point.x), point.x, ones, ones)
     best = Minimum(far, far, far, Outcome(*[far] * 5))

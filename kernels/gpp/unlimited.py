@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..elementary import exprel, log
+from ..base import stored
+from ..elementary import log
 from .chain import solve_chain
 from .cycle import Tally
 from .polya import Polya
@@ -31,7 +32,7 @@ class _Unlimited:
         self, panel: Panel, tally: Tally, log_survival: Array, rates: tuple[Array, Array], lengths: Array
     ) -> Reading:
         # Without major failures the length needs no quadrature, and so puts no limit on the step.
-        elapsed = jnp.exp(panel.x[-1]) * panel.width * exprel(-panel.width)
+        elapsed = -jnp.exp(panel.end) * jnp.expm1(-panel.width)
         fine, coarse = jnp.where(self.polya.p > 0, lengths, elapsed)
         reading = Reading(
             tally, log_survival, *rates, rates[1], fine, jnp.abs(fine - coarse), 0 * panel.width
@@ -57,10 +58,11 @@ class UnlimitedTimeDelay(_Unlimited):
         harmful = panel.clock - harmless
         exposure = harmless + self.polya.exposure(harmful)
         hazard = self.polya.major_hazard(exposure)
+        exposure, hazard = stored((exposure, hazard))
         lengths = panel.width * (jnp.asarray(WEIGHTS, hazard.dtype) * jnp.exp(panel.x - hazard)).sum(axis=1)
-        tally = self.polya.tally(exposure[-1], self.published)
+        tally = self.polya.tally(stored(exposure[-1]), self.published)
         return state, self._reading(
-            panel, tally, -hazard[-1], self.polya.rates(harmful[-1], self.published), lengths
+            panel, tally, stored(-hazard[-1]), self.polya.rates(stored(harmful[-1]), self.published), lengths
         )
 
 
@@ -105,7 +107,7 @@ class UnlimitedCountDelay(_Unlimited):
         span = passed[-1]
         hazard = self.polya.major_hazard(self.polya.intensity(panel.start_clock))
         decays = jax.lax.stop_gradient(jnp.stack([hazard, hazard - theta * (1 - hazard)])[: len(logs)])
-        first = self._first_state(panel.start_clock + span * nodes)
+        first = stored(self._first_state(panel.start_clock + span * nodes))
         needed = jnp.arange(len(self.chances)) <= self.settling_clock / 2
 
         mixed, log_chances = self.chances > 0, log(self.chances)
