@@ -57,6 +57,10 @@ def _row(population: Population, objective: str, policy: Policy) -> dict[str, ob
     }
 
 
+def _adjacent(one: Policy, other: Policy) -> bool:
+    return abs(one.failures - other.failures) <= 1 and one.age / 2 <= other.age <= one.age * 2
+
+
 def _notes(population: Population, space: Space, policies: list[Policy]) -> Iterator[str]:
     pricing = population.pricing
     if pricing.freed:
@@ -69,6 +73,8 @@ def _notes(population: Population, space: Space, policies: list[Policy]) -> Iter
             f"The optimal cost rate is 0 in {counted(population.costless, 'scenario')}. Relative regret has "
             "no meaning there, so they count towards the mean cost rate only."
         )
+    if any(_adjacent(policy, other) for policy in policies for other in pricing.failed):
+        yield "Some policies close to these failed to reach tolerance in some scenario, and were passed over."
     optima = population.extremes["cost_rate"]
     if optima.min() < 0 < optima.max():
         yield "Some scenarios make a profit and others a loss. Near break-even, relative regret is huge."

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -120,8 +121,10 @@ def decompose(
             ]
         if not indices:
             notes.append("No parameter varies in this run, so there are no indices.")
-    indices.sort(key=lambda index: -np.fmax(index.first_order, index.total_order).item())
-    pairs.sort(key=lambda pair: -pair[2])
+    indices.sort(
+        key=lambda index: index.first_order if index.method == "estimate" else index.total_order, reverse=True
+    )
+    pairs.sort(key=itemgetter(2), reverse=True)
     return Sensitivity(
         output,
         pd.DataFrame(indices, columns=list(_Index._fields)),

@@ -3,8 +3,10 @@
 A loss is a cost above the optimum relative to it, so it is about 0 at best and ties are 1e-9·(1 + loss).
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,6 +19,8 @@ Loss = Callable[[Sequence[Policy]], Floats]
 # How far in ln T the grid reaches beyond the scenarios' own optima: densely, then in growing steps.
 _MARGIN = 0.7
 _BELOW, _ABOVE = (8, 3, 1), (0.5, 1, 2, 4, 8, 16, 32)
+# Ages further apart than this in ln T may lie in different dips.
+_NEAR = 0.3
 _AGE_TOLERANCE = 1e-6
 _MOST_STEPS = 60
 
@@ -102,6 +106,26 @@ def _lower_bound(x: Floats, f: Floats) -> Floats:
     with np.errstate(all="ignore"):
         drop = (rises / widths * widths[:, ::-1]).max(axis=1)
         return f[:, 1] - 2 * np.where(np.isnan(drop), np.inf, drop)
+
+
+def polish_dips(
+    loss: Callable[[Policy], float], policies: Sequence[Policy], step: float, bounds: tuple[float, float]
+) -> list[Policy]:
+    """Of `policies`, T = inf and, polished, each that beats its neighbours in T and might come out best."""
+    found = [policy for policy in policies if policy.age == math.inf]
+    least = min(map(loss, policies))
+    for _, line in itertools.groupby(sorted(set(policies) - set(found)), key=attrgetter("failures")):
+        ordered = list(line)
+        for place, policy in enumerate(ordered):
+            near = [
+                p for p in ordered[max(place - 1, 0) : place + 2] if abs(math.log(p.age / policy.age)) < _NEAR
+            ]
+            if policy != min(near, key=loss):
+                continue
+            x, f = np.log([[p.age for p in near]]), np.array([[loss(p) for p in near]])
+            if len(near) < 3 or not _lower_bound(x, f)[0] > least + tie(least):
+                found.append(polish(loss, policy, step, bounds))
+    return found
 
 
 def polish(

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from .minima import age_grid, grid_policies, local_minima, polish, simplest_best, tie
-from .population import Population, excess, regret, united
+from .minima import age_grid, grid_policies, local_minima, polish, polish_dips, simplest_best, tie
+from .population import Population, regret, united
 from .pricing import Policy
 from .spool import Floats
 
 # Evaluations that one scan of the grid aims at, and the rows that it uses at least and at most.
 _SCAN_BUDGET = 2**18
 _SCAN_ROWS = (128, 2048)
-_GROWTH = 32
+# Each sample is this much larger than the one before.
+_GROWTH = 5
+# The most costs that a sample holds at once.
+_MOST_TERMS = 2**24
 # A candidate is dropped when a sample puts it this many standard errors behind.
 _STANDARD_ERRORS = 5
 
@@ -47,26 +49,33 @@ class _Panel:
         self._weights = np.full(len(self._rows), 1 / population.size)
         self._weights[: len(self._drawn)] *= (population.size - len(known)) / max(len(self._drawn), 1)
         self.complete = len(self._rows) == population.size
+        self._losses: dict[Policy, float] = {}
 
     def _terms(self, policies: Sequence[Policy]) -> Floats:
-        costs = self._population.pricing.costs(self._rows, policies)
+        terms = self._population.pricing.costs(self._rows, policies)
+        terms -= self._rows["cost_rate"].to_numpy()
         with np.errstate(over="ignore"):
-            return excess(costs, self._rows) * self._weights / self._population.unit
+            terms *= self._weights / self._population.unit
+        return terms
 
     def losses(self, policies: Sequence[Policy]) -> Floats:
         return self._terms(policies).sum(axis=1)
 
     def loss(self, policy: Policy) -> float:
-        return float(self.losses([policy])[0])
+        if policy not in self._losses:
+            self._losses[policy] = float(self.losses([policy])[0])
+        return self._losses[policy]
 
     def contenders(self, policies: Sequence[Policy]) -> list[Policy]:
         """The leader, and the policies that might still beat it on all rows."""
-        terms = self._terms(policies)
-        losses = dict(zip(policies, terms.sum(axis=1).tolist(), strict=True))
-        leader = simplest_best(losses)
+        policies = list(dict.fromkeys(policies))
+        gaps = self._terms(policies)
+        losses = dict(zip(policies, gaps.sum(axis=1).tolist(), strict=True))
+        self._losses |= losses
+        leader, drawn = simplest_best(losses), len(self._drawn)
         with np.errstate(all="ignore"):
-            gaps = terms - terms[policies.index(leader)]
-            doubt = 0 if self.complete else gaps[:, : len(self._drawn)].std(axis=1) * len(self._drawn) ** 0.5
+            gaps -= gaps[policies.index(leader)].copy()
+            doubt = 0 if self.complete else np.array([line[:drawn].std() for line in gaps]) * drawn**0.5
             least_gaps = gaps.sum(axis=1) - _STANDARD_ERRORS * doubt
         margin = tie(losses[leader])
         return [
@@ -91,26 +100,27 @@ def least_mean_cost(population: Population, space: Space) -> Policy:
 
 
 def _race(population: Population, space: Space, known: pd.DataFrame) -> Policy:
-    """Take every minimum on a small sample, and follow those still in the running to ever more rows."""
+    """Scan the grid on a small sample, and follow the policies still in the running to ever more rows."""
     size = space.scan_rows
     panel = _Panel(population, known, size)
     minima = local_minima(panel.losses, space.counts, space.ages, panel.losses(space.grid), 1e-4, within=4)
     policies = panel.contenders(list(minima))
+    if not panel.complete:
+        # All rows can have a dip where the sample has none, so the grid runs too.
+        counts = {policy.failures for policy in policies}
+        policies = panel.contenders([*policies, *(p for p in space.grid if p.failures in counts)])
     step = 1e-4 if panel.complete else 0.3 / math.sqrt(size)
-    if population.size > 4 * _GROWTH * size:
+    while _GROWTH * size <= min(population.size / 2, len(population.sample), _MOST_TERMS / len(policies)):
         size *= _GROWTH
         panel = _Panel(population, known, size)
-        policies = panel.contenders([polish(panel.loss, policy, step, space.bounds) for policy in policies])
+        policies = panel.contenders(policies)
+        policies = panel.contenders([*policies, *polish_dips(panel.loss, policies, step, space.bounds)])
         step = 0.3 / math.sqrt(size)
 
     def loss(policy: Policy) -> float:
         return population.outcome(policy).mean_loss
 
-    @cache
-    def settled(policy: Policy) -> Policy:
-        return polish(loss, policy, step, space.bounds)
-
-    best = simplest_best({settled(policy): loss(settled(policy)) for policy in policies})
+    best = simplest_best({policy: loss(policy) for policy in polish_dips(loss, policies, step, space.bounds)})
     # Only rows that a sample may miss tell neighbouring counts apart when both are rarely reached.
     while not panel.complete:
         beside = [
@@ -119,7 +129,7 @@ def _race(population: Population, space: Space, known: pd.DataFrame) -> Policy:
         better = [policy for policy in beside if loss(policy) < loss(best) - tie(loss(best))]
         if not better:
             break
-        best = settled(min(better, key=loss))
+        best = polish(loss, min(better, key=loss), step, space.bounds)
     return best
 
 
@@ -128,7 +138,7 @@ def least_worst_regret(population: Population, space: Space) -> Policy:
     as soon as no other row has a higher regret there; until then the worst offenders join those few.
     """
     pricing = population.pricing
-    pool = united(population.sample[: _GROWTH * space.scan_rows], population.extremes)
+    pool = united(population.sample[: _GROWTH**2 * space.scan_rows], population.extremes)
     active = pool[:0]
 
     def worst(policies: Sequence[Policy], rows: pd.DataFrame | None = None) -> Floats:

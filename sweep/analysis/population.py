@@ -26,7 +26,7 @@ class Outcome:
     most_regretted: pd.DataFrame
 
 
-def excess(costs: Floats, rows: pd.DataFrame) -> Floats:
+def _excess(costs: Floats, rows: pd.DataFrame) -> Floats:
     return costs - rows["cost_rate"].to_numpy()
 
 
@@ -34,7 +34,7 @@ def regret(costs: Floats, rows: pd.DataFrame) -> Floats:
     """(C − C*) / |C*|, so that a smaller profit is a regret too. NaN where C* is 0."""
     size = np.abs(rows["cost_rate"].to_numpy())
     with np.errstate(over="ignore"):
-        return excess(costs, rows) / np.where(size > 0, size, np.nan)
+        return _excess(costs, rows) / np.where(size > 0, size, np.nan)
 
 
 def united(*frames: pd.DataFrame) -> pd.DataFrame:
@@ -105,7 +105,7 @@ class Population:
             rows = block.assign(cost_rate=optima)[np.isfinite(optima)]
             costs = self.pricing.costs(rows, [policy])[0]
             with np.errstate(over="ignore"):
-                losses, relative = excess(costs, rows) / self.unit, regret(costs, rows)
+                losses, relative = _excess(costs, rows) / self.unit, regret(costs, rows)
                 cost += np.sum(costs / self.size)
                 loss += np.sum(losses / self.size)
             dearest.offer(rows, losses)

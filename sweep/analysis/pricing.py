@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..kernels.status import Status
 from ..models import bind
 from ..problem import COUNT_LIMIT, Problem
+from ..solution import Solution
 from ..solver import Solver
 from .factors import factors_of
 from .outputs import as_floats, read_output
@@ -51,6 +53,8 @@ class Pricing:
         self.varying = [name for name in given if name not in study.constants]
         self._constants = {name: study.constants[name] for name in given if name in study.constants}
         self._repeating = [f for f in factors_of(study) if f.kind == "axis" and f.parameters[0] in self.freed]
+        # Policies whose cost the solver could not bring within tolerance in some row.
+        self.failed: set[Policy] = set()
         self._device = device
         self._solvers: dict[frozenset[str], Solver] = {}
 
@@ -89,7 +93,7 @@ class Pricing:
         names = [*self.variables, "cost_rate", "cycle_length"]
         return rows.assign(**{name: solution.column(name) for name in names})
 
-    def solve(self, columns: dict[str, Any], rows: int) -> Any:
+    def solve(self, columns: dict[str, Any], rows: int) -> Solution:
         given = self._constants | columns
         names = frozenset(given)
         if names not in self._solvers:
@@ -108,4 +112,7 @@ class Pricing:
             }
             solution = self.solve(columns, len(ages) * len(rows))
             costs[start : start + step] = solution.column("cost_rate").reshape(len(ages), len(rows))
-        return np.where(np.isnan(costs), np.inf, costs)
+            missed = (solution.column("status") == Status.FAILED).reshape(len(ages), len(rows)).any(axis=1)
+            self.failed.update(policies[start + place] for place in np.flatnonzero(missed).tolist())
+        costs[np.isnan(costs)] = np.inf
+        return costs

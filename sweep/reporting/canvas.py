@@ -23,6 +23,8 @@ BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK, GREY = PALETTE
 COLOUR_MAP = "viridis"
 INK = "#22303c"
 SMALL = 8.5
+# The multiples of a power of ten that get a tick, on an axis of up to so many decades.
+_LOG_TICKS = ((1.4, (1, 2, 3, 5)), (1.8, (1, 2, 5)), (3, (1, 3)), (math.inf, (1,)))
 
 
 class Panel(NamedTuple):
@@ -79,7 +81,7 @@ def _plain_log_ticks(axis: Axis) -> None:
     if decades < 0.7:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
-        subs = (1, 2, 5) if decades < 1.8 else (1, 3) if decades < 3 else (1,)
+        subs = next(subs for most, subs in _LOG_TICKS if decades < most)
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=8))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 6)))
     axis.set_minor_formatter(ticker.NullFormatter())

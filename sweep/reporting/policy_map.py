@@ -90,7 +90,7 @@ def _paint_points(overview: Overview, output: str, sides: list[str], axes: Axes)
 
 
 def _paint_cells(overview: Overview, output: str, sides: list[str], axes: Axes) -> tuple[Any, list[Any]]:
-    """A cell's colour is the mean over its other rows; for T, which is skewed, the geometric mean."""
+    """A cell's colour is the mean of its rows; for T, which may be infinite, the harmonic mean."""
     across, up = (_cells(overview, name) for name in sides)
     sums = np.zeros((3, len(up.starts) * len(across.starts)))
     words = ""
@@ -98,13 +98,13 @@ def _paint_cells(overview: Overview, output: str, sides: list[str], axes: Axes) 
         kept = np.isfinite(x) & np.isfinite(y) & ~np.isnan(values)
         cells = bin_of(up.starts, y[kept]) * len(across.starts) + bin_of(across.starts, x[kept])
         never, words = _never(overview, output, values[kept])
-        terms = np.where(never, 0, np.log(values[kept]) if output == "T" else values[kept])
+        terms = 1 / values[kept] if output == "T" else values[kept]
         for line, weights in zip(sums, (None, never, terms), strict=True):
             line += np.bincount(cells, weights, minlength=len(line))
     rows, nevers, totals = sums.reshape(3, len(up.starts), -1)
     mostly = 2 * nevers > rows
-    means = totals / np.where(mostly | (rows == 0), np.nan, rows - nevers)
-    means = np.exp(means) if output == "T" else means
+    means = totals / np.where(mostly | (rows == 0), np.nan, rows)
+    means = 1 / means if output == "T" else means
     grid = across.edges, up.edges
     colours = axes.pcolormesh(*grid, means, cmap=COLOUR_MAP, norm=colour_scale(means), rasterized=True)
     handles: list[Any] = []

@@ -112,10 +112,8 @@ def test_the_map_shows_the_policy_and_the_never_region_on_the_studys_scales(runs
     axes = sweep.plot(runs("never"), "map").axes[0]
     scales = {axes.get_xlabel(): axes.get_xscale(), axes.get_ylabel(): axes.get_yscale()}
     assert scales == {"shape": "linear", "cost_failure": "log"}
-    frame = sweep.load(runs("never")).assign(log=lambda rows: np.log(rows["T"].replace(np.inf, np.nan)))
-    expected = np.exp(
-        frame.groupby([axes.get_ylabel(), axes.get_xlabel()])["log"].mean().unstack().to_numpy()
-    )
+    frame = sweep.load(runs("never")).assign(rate=lambda rows: 1 / rows["T"])
+    expected = (1 / frame.groupby([axes.get_ylabel(), axes.get_xlabel()])["rate"].mean().unstack()).to_numpy()
     drawn = next(mesh for mesh in axes.collections if isinstance(mesh, QuadMesh)).get_array()
     # Of a cell's two rows, both must be `never` for most to be.
     finite = np.isfinite(expected)

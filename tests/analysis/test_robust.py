@@ -9,7 +9,8 @@ import pytest
 from scipy.optimize import brentq
 
 import sweep
-from sweep.analysis import objectives, population
+from sweep.analysis import objectives, population, pricing
+from sweep.kernels.status import Status
 
 from .studies import STUDIES, gpp, monotone, uniform
 
@@ -94,7 +95,6 @@ def test_minimal_repair_has_a_closed_form(tmp_path):
 def small_samples(monkeypatch):
     """Makes a few thousand rows a large run, of which the search sees little."""
     monkeypatch.setattr(objectives, "_SCAN_ROWS", (16, 16))
-    monkeypatch.setattr(objectives, "_GROWTH", 8)
 
 
 def test_a_large_run_is_settled_on_all_rows_in_few_passes(runs, small_samples, monkeypatch):
@@ -130,6 +130,16 @@ def test_a_heavy_tail_is_weighed_in_full(tmp_path, small_samples):
     BruteForce(study, run).check(sweep.robust(run), T=np.geomspace(0.2, 6, 30))
 
 
+def test_the_lowest_of_many_shallow_dips_is_found(tmp_path, monkeypatch):
+    """Sharp wear-out on scales over four decades gives the mean a dip for every few rows."""
+    monkeypatch.setattr(objectives, "_SCAN_ROWS", (64, 64))
+    scale = {"distribution": "loguniform", "low": 1, "high": 1e4}
+    drawn = {"shape": uniform(0.6, 30), "theta": uniform(0, 1), "p": uniform(0.001, 1), "scale": scale}
+    study = gpp({"design": {"method": "random", "samples": 600}}, **drawn, cost_failure=uniform(0.5, 3))
+    run = sweep.run(study, tmp_path, quiet=True)
+    BruteForce(study, run).check(sweep.robust(run), T=np.append(np.geomspace(1, 1e5, 400), np.inf))
+
+
 def test_the_search_bounds_hold(runs):
     result = sweep.robust(runs("bounded"))
     policies = BruteForce(STUDIES["bounded"], runs("bounded")).check(result, T=np.linspace(1, 3, 50))
@@ -159,3 +169,18 @@ def test_the_command_says_what_it_left_out(cli, runs, name, words):
 def test_a_run_without_a_solved_row_is_refused(cli, runs):
     status, _, err = cli("robust", runs("all_invalid"))
     assert status == 2 and "no row was solved" in err
+
+
+def test_a_policy_that_fails_to_evaluate_is_passed_over_openly(runs, monkeypatch):
+    best = sweep.robust(runs("standby")).policies["N"][0]
+    solve = pricing.Pricing.solve
+
+    def failing(self, columns, rows):
+        solution = solve(self, columns, rows)
+        solution.columns["cost_rate"][columns["N"] == best] = np.nan
+        solution.columns["status"][columns["N"] == best] = Status.FAILED
+        return solution
+
+    monkeypatch.setattr(pricing.Pricing, "solve", failing)
+    result = sweep.robust(runs("standby"))
+    assert abs(result.policies["N"][0] - best) == 1 and "passed over" in result.notes[0]

@@ -1,0 +1,83 @@
+"""The tutorial and the report's page, run as they are written."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import sweep
+from sweep.reporting import publishing
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.S | re.M)
+
+
+def assert_begins(printed, documented):
+    for found, word in zip(printed.split()[: len(documented.split())], documented.split(), strict=True):
+        assert found == word or float(found) == pytest.approx(float(word), rel=1e-4)
+
+
+@pytest.fixture
+def follow(cli, capsys, tmp_path, monkeypatch):
+    """Runs a page's blocks in an empty folder. A `text` block is how the output before it begins."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_shell(line):
+        command, _, target = line.partition(" > ")
+        program, *arguments = shlex.split(command)
+        status, out, err = cli(*arguments)
+        assert (program, status) == ("sweep", 0), err
+        if target:
+            Path(target).write_text(out, "utf-8")
+        return out
+
+    def run_page(page):
+        out = ""
+        for language, code in blocks(page):
+            if language == "sh":
+                out = "".join(map(run_shell, code.replace("\\\n", "").splitlines()))
+            elif language == "python":
+                exec(code, {"sweep": sweep})
+                out = capsys.readouterr().out
+            elif language == "text":
+                assert_begins(out, code)
+            else:
+                assert (
+                    tomllib.loads(code) == tomllib.loads(Path("pump.toml").read_text("utf-8"))["parameters"]
+                )
+
+    return run_page
+
+
+def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
+    follow("tutorial.md")
+    quoted = re.findall(r"^> (.+)", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.M)
+    report = Path("results/pump/report.html").read_text("utf-8")
+    assert len(quoted) == 3 and all(sentence in report for sentence in quoted)
+    follow("analysis.md")
+
+    figures, plot = [], publishing.plot
+    monkeypatch.setattr(
+        publishing, "plot", lambda *a, **options: figures.append(plot(*a, **options)) or figures[-1]
+    )
+    shutil.copytree(ROOT / "configs", "configs")
+    follow("report.md")
+    written = {path.name for path in Path().glob("*.*") if path.stat().st_size}
+    assert written == {"pump.toml", "pump-map.png", "saving.svg", "map.pdf", "pump.html", "papers.png"}
+    papers = {axes.get_title("left"): axes for axes in figures[-1].axes}
+    assert set(papers) - {""} == {
+        "cha_age\nCost rate against T",
+        "cha_count\nCost rate against k",
+        "cha_age_count\nCost rate against T and k",
+        "babu_partial_product\nCost rate against N",
+        "cold_standby\nCost rate against N",
+    }
+    for name, optimum in ("babu_partial_product", [6, -12.880541]), ("cold_standby", [7, 25.6685]):
+        mark = papers[f"{name}\nCost rate against N"].lines[1]
+        assert list(mark.get_xydata()[0]) == pytest.approx(optimum, rel=1e-5)
