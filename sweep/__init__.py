@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from .reporting.publishing import report as report
     from .runs.engine import run as run
     from .runs.frames import load as load
+    from .states import reliability as reliability
+    from .states import state_probabilities as state_probabilities
     from .simulation.checks import simulate as simulate
     from .simulation.checks import verify as verify
 
@@ -21,6 +23,8 @@ _MODULE_OF = {
     "solve": "arrays",
     "run": "runs.engine",
     "load": "runs.frames",
+    "reliability": "states",
+    "state_probabilities": "states",
     "simulate": "simulation.checks",
     "verify": "simulation.checks",
     "sensitivity": "analysis.indices",

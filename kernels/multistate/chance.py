@@ -4,12 +4,16 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..elementary import log, log1p
+from ..elementary import log, log1p, log_largest
 
-# Written out, a short sum fuses with the arithmetic around it.
+# Values along a first axis. A list of them keeps each loop simple enough to be vectorised, and an array keeps
+# the program small however many there are.
+Lines = Any
+# A sum of up to this many lines is written out, so that it fuses with the arithmetic around it.
 _SHORT = 8
 
 
@@ -27,13 +31,12 @@ def floored(values: Array) -> Array:
     return jnp.where(values < -deepest(values.dtype), -deepest(values.dtype), values)
 
 
-def total(values: Array) -> Array:
-    """The sum along the first axis."""
-    return reduce(jnp.add, values) if len(values) <= _SHORT else values.sum(0)
+def total(values: Lines) -> Array:
+    return reduce(jnp.add, values) if isinstance(values, list) or len(values) <= _SHORT else values.sum(0)
 
 
-def largest(values: Array) -> Array:
-    return reduce(jnp.maximum, values) if len(values) <= _SHORT else values.max(0)
+def largest(values: Lines) -> Array:
+    return reduce(jnp.maximum, values) if isinstance(values, list) or len(values) <= _SHORT else values.max(0)
 
 
 class Chance(NamedTuple):
@@ -42,10 +45,6 @@ class Chance(NamedTuple):
     scale: Array
     size: Array
     slope: Array
-
-    @property
-    def value(self) -> Array:
-        return self.size * jnp.exp(self.scale)
 
 
 def _relative(scale: Array, peak: Array) -> Array:
@@ -61,13 +60,14 @@ def _multiply(a: Chance, b: Chance) -> Chance:
 
 def _add(terms: Chance) -> Chance:
     peak = lax.stop_gradient(largest(terms.scale))
-    shares = _relative(terms.scale, peak)
-    size = total(shares * terms.size) + jnp.finfo(peak.dtype).tiny
-    return Chance(peak + log(size), jnp.ones_like(size), floored(total(shares * terms.slope) / size))
+    shares = jax.tree.map(lambda scale: _relative(scale, peak), terms.scale)
+    size, slope = (total(jax.tree.map(jnp.multiply, shares, part)) for part in terms[1:])
+    size += jnp.finfo(peak.dtype).tiny
+    return Chance(peak + log(size), jnp.ones_like(size), floored(slope / size))
 
 
 class Semiring(NamedTuple):
-    """What a circuit computes with. `add` sums along the first axis; `one` and `zero` take an array to match."""
+    """What a circuit computes with. `add` sums `Lines`; `one` and `zero` take an array to match."""
 
     multiply: Callable[[Any, Any], Any]
     add: Callable[[Any], Any]
@@ -88,23 +88,29 @@ CHANCES = Semiring(_multiply, _add, lambda x: _constant(jnp.zeros_like(x)), lamb
 EXPONENTS = Semiring(lambda a, b: floored(a + b), largest, jnp.zeros_like, _lowest)
 
 
-def peak_where(works: Array, scale: Array) -> Array:
-    return largest(jnp.where(works, scale, _lowest(scale)))
+def peak_where(works: Lines, scales: Lines) -> Array:
+    return largest(jax.tree.map(lambda flag, scale: jnp.where(flag, scale, _lowest(scale)), works, scales))
 
 
-def cumulative_hazard(levels: Chance, works: Array) -> tuple[Array, Array]:
-    """−ln R and its slope, R being the sum along the first axis where `works`.
+def cumulative_hazard(levels: Chance, works: Lines) -> tuple[Array, Array]:
+    """Λ = ln(1 + F/R) and its slope, where R sums the lines that work and F the others.
 
-    While failure is the less likely, both come from the failed levels, which keeps them accurate near R = 1.
+    Neither sum is found from the other, so Λ is accurate both near R = 1 and near R = 0.
     """
     peak = lax.stop_gradient(peak_where(works, levels.scale))
-    shares = _relative(levels.scale, peak)
-    working, loss = (total(jnp.where(works, shares * part, 0)) for part in levels[1:])
-    failed, gain = (total(jnp.where(works, 0, shares * part)) for part in levels[1:])
-    early = failed < working
-    # One logarithm serves all cases, with an argument that never nears −1.
-    below_one = early | (working < 1)
-    excess = jnp.where(early, failed, jnp.where(below_one, 1 - working, working - 1))
-    logarithm = log1p(excess / jnp.where(below_one, working, 1))
-    cumulative = jnp.where(early, 0, -peak) + jnp.where(below_one, logarithm, -logarithm)
-    return cumulative, jnp.where(early, gain, -loss) / working
+    # Odds that would overflow leave a factor outside the logarithm, beside which the 1 no longer counts.
+    failed_peak = jnp.maximum(peak, -0.3 * log_largest(peak))
+    shares = jax.tree.map(
+        lambda flag, s: _relative(s, jnp.where(flag, peak, failed_peak)), works, levels.scale
+    )
+
+    def sums(part: Lines) -> tuple[Array, Array]:
+        terms = jax.tree.map(jnp.multiply, shares, part)
+        return (
+            total(jax.tree.map(lambda flag, term: jnp.where(flag, term, 0), works, terms)),
+            total(jax.tree.map(lambda flag, term: jnp.where(flag, 0, term), works, terms)),
+        )
+
+    (working, failed), (loss, gain) = sums(levels.size), sums(levels.slope)
+    odds = failed / working
+    return failed_peak - peak + log1p(odds), jnp.where(odds < 1, gain, -loss) / working

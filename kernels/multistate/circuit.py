@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .chance import Semiring
+from .chance import Lines, Semiring
 from .structure import ONE, ZERO, Distribution, Gate
 
 # Up to this many products and levels are written out. More run in a loop, whose program does not grow.
@@ -18,8 +18,8 @@ _UNROLLED = 24
 _ROUND_COST = 4
 
 
-def _stack(values: Sequence[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *values)
+def _as_lines(values: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: list(leaves), *values)
 
 
 def _read(memory: Any, slots: Array | np.ndarray) -> Any:
@@ -27,41 +27,44 @@ def _read(memory: Any, slots: Array | np.ndarray) -> Any:
 
 
 class Circuit:
-    """Gates, and the distributions that are read off them.
+    """Gates, and the distributions that are read off them, in groups.
 
-    `levels` (level, distribution, 1) holds their performances, padded with impossible ones.
+    Each group of `levels` holds performances as lines of shape (distribution, 1), padded with impossible ones.
     """
 
     def __init__(self, inputs: int, gates: Sequence[Gate], results: Sequence[Distribution]) -> None:
-        self.inputs, self.gates = inputs, gates
+        self.inputs, self.gates, self._results = inputs, gates, results
         shape = max(len(result.wires) for result in results), len(results)
-        self.levels, self._outputs = np.full((*shape, 1), -1.0), np.full(shape, ZERO, np.int32)
+        padded, self._outputs = np.full((*shape, 1), -1.0), np.full(shape, ZERO, np.int32)
         for index, (levels, wires) in enumerate(results):
-            self.levels[: len(wires), index, 0], self._outputs[: len(wires), index] = levels, wires
-        self._unrolled = sum(map(len, gates)) + self._outputs.size <= _UNROLLED
+            padded[: len(wires), index, 0], self._outputs[: len(wires), index] = levels, wires
         self._slots = inputs + len(gates)
-        if not self._unrolled:
+        self._unrolled = sum(map(len, gates)) + sum(len(result.wires) for result in results) <= _UNROLLED
+        self.levels: list[Lines] = [padded]
+        if self._unrolled:
+            self.levels = [list(result.levels[:, None, None]) for result in results]
+        else:
             self._schedule()
 
     @property
     def width(self) -> int:
         return self._slots + self._outputs.size
 
-    def __call__(self, states: Sequence[Any], ring: Semiring) -> Any:
+    def __call__(self, states: Sequence[Any], ring: Semiring) -> list[Any]:
         """The value of each of `levels` at each age, from the values of the input wires in (wire, age) blocks."""
         line = jax.tree.leaves(states)[0][:1]
         blocks = [ring.zero(line), ring.one(line), *states]
         if not self._unrolled:
-            return self._loop([*blocks, ring.one(line.repeat(self._slots - self.inputs, 0))], ring)
+            return [self._loop([*blocks, ring.one(line.repeat(self._slots - self.inputs, 0))], ring)]
         wires = [
-            jax.tree.map(lambda leaf, n=n: leaf[n], block)
+            jax.tree.map(lambda leaf, n=n: leaf[n : n + 1], block)
             for block in blocks
             for n in range(len(jax.tree.leaves(block)[0]))
         ]
         for gate in self.gates:
             products = [ring.multiply(wires[a], wires[b]) for a, b in gate]
-            wires.append(ring.add(_stack(products)) if len(gate) > 1 else products[0])
-        return _stack([_stack([wires[wire] for wire in level]) for level in self._outputs])
+            wires.append(ring.add(_as_lines(products)) if len(gate) > 1 else products[0])
+        return [_as_lines([wires[wire] for wire in result.wires]) for result in self._results]
 
     def _loop(self, blocks: Sequence[Any], ring: Semiring) -> Any:
         def run_round(memory: Any, work: tuple[Array, Array]) -> tuple[Any, None]:

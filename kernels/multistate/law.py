@@ -14,15 +14,18 @@ from ..base import Row, choose
 from ..hazard import Hazard
 from ..laws import LAWS
 from ..parameters import NON_NEGATIVE, Parameter, Rule
-from .chance import CHANCES, EXPONENTS, Chance, cumulative_hazard, deepest, floored, peak_where, total
+from .chance import CHANCES, EXPONENTS, Lines, cumulative_hazard, deepest, floored, peak_where, total
 from .circuit import Circuit
 from .collocation import DEGREE
 from .elements import Chain, Element, Number, Occupancy, Stack, pick, stacked_hazard
 from .shared_clock import MAX_STATES, shared_clock, single_step
 from .structure import ONE, ROUNDING, Composer, Structure, branches
-from .tabulated import MAX_PANELS, tabulated
+from .tabulated import max_panels, tabulated
 
 DEMAND = Parameter("demand", "Least performance at which the system counts as working", NON_NEGATIVE)
+
+# So few elements in closed form run faster one by one than stacked.
+_FEW_ELEMENTS = 3
 
 Method = Callable[[Stack, Row], Occupancy]
 
@@ -69,7 +72,9 @@ class Multistate:
     def width(self) -> int:
         tables = (s for method, s in self._stacks if method is tabulated and s.chains[0].swept)
         # A table is kept once a row, not once for each of the dozen or more ages evaluated together.
-        return self._circuit.width + sum(len(s.chains) * s.size * MAX_PANELS * DEGREE // 16 for s in tables)
+        return self._circuit.width + sum(
+            len(s.chains) * s.size * max_panels(s) * DEGREE // 16 for s in tables
+        )
 
     def hazard(self, row: Row) -> Hazard:
         demand = row["demand"]
@@ -78,28 +83,33 @@ class Multistate:
         hazards = [stacked_hazard(stack.transitions, row) for _, stack in self._stacks]
         log_units = jnp.concatenate([hazard.log_unit[:, 0] for hazard in hazards])
         log_unit = lax.stop_gradient(total(log_units) * (1 / len(log_units)))
-        levels = (self._circuit.levels * (1 + ROUNDING)).astype(dtype)
-        works = levels >= demand
+        levels = jax.tree.map(lambda level: (level * (1 + ROUNDING)).astype(dtype), self._circuit.levels)
+        works = jax.tree.map(lambda level: level >= demand, levels)
 
         @jax.jit
         def at(x: Array) -> tuple[Array, Array]:
-            chances = self._circuit(states_at(x.ravel() + log_unit), CHANCES)
-            cumulative, rate = (total(part).reshape(x.shape) for part in cumulative_hazard(chances, works))
+            groups = self._circuit(states_at(x.ravel() + log_unit), CHANCES)
+            parts = zip(*map(cumulative_hazard, groups, works), strict=True)
+            cumulative, rate = (total(list(map(total, part))).reshape(x.shape) for part in parts)
             return choose(cumulative > deepest(dtype) / 2, (jnp.inf, jnp.inf), (cumulative, jnp.abs(rate)))
 
         if dtype != jnp.float64:
             # Rounding the demand has lost which side of such a level it was on.
-            error = jnp.where(
-                (jnp.abs(levels - demand) <= jnp.finfo(dtype).eps * demand).any(), jnp.inf, error
-            )
+            gaps = jnp.abs(np.concatenate(jax.tree.leaves(levels), None) - demand)
+            error = jnp.where(gaps.min() <= jnp.finfo(dtype).eps * demand, jnp.inf, error)
         final_rate, tail_index = self._limits(hazards, log_unit, works)
         return Hazard(log_unit, at, final_rate, tail_index, error)
 
-    def distribution(self, row: Row, log_age: Array) -> tuple[np.ndarray, Array, Array]:
-        """The system's performance levels, their probabilities (level, age), and a bound on the error."""
+    @property
+    def levels(self) -> np.ndarray:
+        """The performances that the system can take, from the lowest."""
+        return np.ravel(self._whole_circuit.levels)
+
+    def distribution(self, row: Row, log_age: Array) -> tuple[Array, Array]:
+        """The probability of each of `levels` at each ln t, and a bound on the error."""
         states_at, error = self._occupancy(row)
-        circuit = self._compose([self.structure])
-        return circuit.levels[:, 0, 0], circuit(states_at(log_age), CHANCES).value[:, 0], error
+        ((scale, size, _),) = self._whole_circuit(states_at(log_age), CHANCES)
+        return (jnp.asarray(size) * jnp.exp(jnp.asarray(scale)))[:, 0], error
 
     def _occupancy(self, row: Row) -> Occupancy:
         """The states of all elements, in the order of the circuits' input wires."""
@@ -107,7 +117,7 @@ class Multistate:
         error = lax.stop_gradient(reduce(jnp.maximum, (stack.error for stack in stacks)))
         return Occupancy(lambda log_age: [state for stack in stacks for state in stack.at(log_age)], error)
 
-    def _limits(self, hazards: Sequence[Hazard], log_unit: Array, works: Array) -> Array:
+    def _limits(self, hazards: Sequence[Hazard], log_unit: Array, works: list[Lines]) -> Array:
         """The limits of λ and t·λ: those of the working combination of states that is left most slowly."""
         exponents: list[Array] = []
         for (_, stack), hazard in zip(self._stacks, hazards, strict=True):
@@ -116,19 +126,21 @@ class Multistate:
             )
             limits = jnp.concatenate([rate, hazard.tail_index], -1)
             exponents.extend(floored(-total(pick(limits, stack.slots.swapaxes(0, 1)))))
-        limits = -total(peak_where(works, self._circuit(exponents, EXPONENTS)))
+        limits = -total(list(map(total, map(peak_where, works, self._circuit(exponents, EXPONENTS)))))
         return jnp.where(limits < deepest(limits.dtype) / 2, limits, jnp.inf)
 
     @cached_property
     def _stacks(self) -> list[tuple[Method, Stack]]:
         """Like elements share one piece of program, so its size does not follow their number."""
         groups: dict[tuple[Method, int, Hashable], list[Chain]] = {}
+        few = len(self.chains) <= _FEW_ELEMENTS
         for chain in self.chains:
+            alone = few and chain.element
             size, clocks = len(chain.states), {move.clock for move in chain.transitions}
             if size == 2:
-                groups.setdefault((single_step, size, None), []).append(chain)
+                groups.setdefault((single_step, size, alone), []).append(chain)
             elif len(clocks) == 1 and size <= MAX_STATES:
-                groups.setdefault((shared_clock, (size - 1) // 4, None), []).append(chain)
+                groups.setdefault((shared_clock, (size - 1) // 4, alone), []).append(chain)
             elif clocks:
                 groups.setdefault((tabulated, (size - 1) // 8, chain.swept), []).append(chain)
         return [
@@ -139,6 +151,10 @@ class Multistate:
     @cached_property
     def _circuit(self) -> Circuit:
         return self._compose(list(branches(self.structure)))
+
+    @cached_property
+    def _whole_circuit(self) -> Circuit:
+        return self._compose([self.structure])
 
     def _compose(self, results: Sequence[Structure]) -> Circuit:
         performance = {element.name: element.performance for element in self.elements}

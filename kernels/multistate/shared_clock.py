@@ -10,6 +10,7 @@ Arrays end with an axis of chains and an axis of ages.
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import jax.numpy as jnp
@@ -22,7 +23,7 @@ from .chance import Chance, deepest, floored, huge, largest, total
 from .elements import Occupancy, Stack, pick, stacked_hazard
 
 # The program grows with the cube of the number of states. Larger elements are tabulated instead.
-MAX_STATES = 8
+MAX_STATES = 6
 # The share of its digits that the closed form may lose.
 _LOSS = 1 / 6
 
@@ -90,29 +91,31 @@ def _newton_form(moves: Array, exits: Array, length: int) -> tuple[Array, Array]
     return rates, weights / jnp.stack(products)[:, None]
 
 
-def _birth_process(rates: Array, u: Array) -> tuple[list[Array], Array]:
+def _birth_process(rates: list[Array], u: Array) -> tuple[list[Array], list[Array]]:
     """π_k·exp(r_k·u) for each k, and each exp(−(r_k − r_{k+1})·u).
 
     With g[i, j] the first quantity for a process that starts in i,
     g[i, j] = (r_i·g[i + 1, j] − r_{j−1}·exp(−(r_{j−1} − r_j)·u)·g[i, j − 1]) / (r_i − r_j).
     """
     spread, terms = _series_plan(len(rates) - 1, u.dtype)
-    decays = jnp.exp((rates[1:] - rates[:-1]) * u)
-    diagonal = jnp.ones((len(rates), *u.shape), u.dtype)
-    scaled = [diagonal[0]]
-    for order in range(1, len(rates)):
-        *passed, last = (rates[n : len(rates) - order + n] for n in range(order + 1))
+    decays = [jnp.exp((slower - faster) * u) for faster, slower in pairwise(rates)]
+
+    def entry(i: int, j: int, later_start: Array, earlier_end: Array) -> Array:
         # Repeated synthetic division gives the divided difference of the exponential's Taylor series.
-        series: list[Any] = [1 / math.factorial(order + n) for n in range(terms)]
-        for rate in passed:
-            point = (last - rate) * u
+        series: list[Any] = [1 / math.factorial(j - i + n) for n in range(terms)]
+        for rate in rates[i:j]:
+            point = (rates[j] - rate) * u
             for n in reversed(range(terms - 1)):
                 series[n] += point * series[n + 1]
-        near = math.prod((rate * u for rate in passed), start=series[0])
-        far = passed[0] * diagonal[1:] - passed[-1] * decays[order - 1 :] * diagonal[:-1]
-        gap = passed[0] - last
-        close = gap * u < spread
-        diagonal = jnp.where(close, near, far) / jnp.where(close, 1, gap)
+        near = math.prod((rate * u for rate in rates[i:j]), start=series[0])
+        far = rates[i] * later_start - rates[j - 1] * decays[j - 1] * earlier_end
+        close = (rates[i] - rates[j]) * u < spread
+        return jnp.where(close, near, far) / jnp.where(close, 1, rates[i] - rates[j])
+
+    diagonal = [jnp.ones_like(u)] * len(rates)
+    scaled = [diagonal[0]]
+    for order in range(1, len(rates)):
+        diagonal = [entry(i, i + order, diagonal[i + 1], diagonal[i]) for i in range(len(rates) - order)]
         scaled.append(diagonal[0])
     return scaled, decays
 
@@ -138,24 +141,31 @@ def shared_clock(stack: Stack, row: Row) -> Occupancy:
     # dP/du = P·Q.
     flows = total(weights.swapaxes(0, 1)[:, :, None] * moves[:, None]) - weights * exits
     # A state decays at the least exit rate on any path to it. The weights of slower terms are exactly 0.
-    counts = rates[:, None] >= -largest(jnp.where(_ancestry(stack.slots), -exits[:, None], -jnp.inf))
-    decay_rate = jnp.broadcast_to(rates[0], exits.shape)
-    for k in range(1, len(rates)):
-        decay_rate = jnp.where(counts[k], rates[k], decay_rate)
+    least = -largest(jnp.where(_ancestry(stack.slots), -exits[:, None], -jnp.inf))
+    # Among equal rates, derivatives must follow the last one.
+    decay_rates = jnp.broadcast_to(rates[0], exits.shape)
+    for rate in rates[1:]:
+        decay_rates = jnp.where(rate >= least, rate, decay_rates)
     # Beyond this the powers of u in front of the exponentials would overflow, and no longer count.
     cap = lax.stop_gradient(huge(dtype) ** (1 / max(transient - 1, 1)) / rates[0])
 
     def at(log_age: Array) -> list[Chance]:
         u, speed = _finite(clock.at(log_age - clock.log_unit))
-        scaled, decays = _birth_process(rates, jnp.where(u < cap, u, cap))
-        size, slope = weights[0], flows[0]
-        for k in range(1, len(rates)):
-            decay = jnp.where(counts[k], decays[k - 1], 1)
-            size, slope = size * decay + weights[k] * scaled[k], slope * decay + flows[k] * scaled[k]
-        scale = floored(jnp.where((u >= deepest(dtype)) & (decay_rate > 0), -jnp.inf, -decay_rate * u))
-        far = scale < -64 / jnp.finfo(dtype).eps
-        size, slope = jnp.where(far, 1, size), floored(jnp.where(far, -decay_rate, slope) * speed)
-        return list(map(Chance, scale, size, slope))
+        scaled, decays = _birth_process(list(rates), jnp.where(u < cap, u, cap))
+
+        def chance(state: int) -> Chance:
+            size, slope, decay_rate = weights[0, state], flows[0, state], decay_rates[state]
+            for k in range(1, len(rates)):
+                decay = jnp.where(rates[k] >= decay_rate, decays[k - 1], 1)
+                size = size * decay + weights[k, state] * scaled[k]
+                slope = slope * decay + flows[k, state] * scaled[k]
+            scale = floored(jnp.where((u >= deepest(dtype)) & (decay_rate > 0), -jnp.inf, -decay_rate * u))
+            remote = scale < -64 / jnp.finfo(dtype).eps
+            return Chance(
+                scale, jnp.where(remote, 1, size), floored(jnp.where(remote, -decay_rate, slope) * speed)
+            )
+
+        return [chance(state) for state in range(stack.size)]
 
     slowest = jnp.where(rates > 0, rates, jnp.inf) * cap
     error = jnp.where(jnp.isfinite(total(total(flows))), transient / -largest(-slowest), jnp.inf)

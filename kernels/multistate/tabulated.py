@@ -18,10 +18,13 @@ from .chance import Chance, deepest, floored, huge, largest, total
 from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, integrate, unresolved
 from .elements import Occupancy, Stack, pick, stacked_hazard
 
-MAX_PANELS = 256
-_MAX_ATTEMPTS = 3 * MAX_PANELS
 # Power-law tails are followed this far in ln t, and are straight lines beyond.
 _LAST_LOG_AGE = 1e7
+
+
+def max_panels(stack: Stack) -> int:
+    """About twice what the widest ranges of shapes and rates need."""
+    return 256 + 32 * stack.size
 
 
 class _Reach(NamedTuple):
@@ -40,7 +43,7 @@ def _reach(dtype: Any) -> _Reach:
 
 
 class _March(NamedTuple):
-    """Columns with a line for each chain; `logs` and `peaks` have one such column for each state."""
+    """Columns with a line for each chain; `logs`, `peaks` and `held` have one such column for each state."""
 
     attempts: Array
     count: Array
@@ -48,6 +51,8 @@ class _March(NamedTuple):
     step: Array
     logs: Array
     peaks: Array
+    # The log age at which a state's exit hazards are held, before they overflow and lose their proportions.
+    held: Array
     finished: Array
     doubtful: Array
     edges: Array
@@ -105,7 +110,8 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
     """Each chain's origin of ln t, and its table, made with steps of its own."""
     hazard = stacked_hazard(stack.transitions, row)
     dtype = hazard.log_unit.dtype
-    cap, slots = huge(dtype), stack.slots
+    cap, slots, capacity = huge(dtype), stack.slots, max_panels(stack)
+    sources = [move.source for move in stack.transitions]
     linked = (slots >= 0)[..., None]
     chains = np.arange(len(stack.chains))
     origin = lax.stop_gradient(pick(hazard.log_unit, slots, jnp.inf).min((0, 1)))
@@ -113,19 +119,26 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
 
     def attempt(march: _March) -> _March:
         x = march.position + march.step * NODES.astype(dtype)
-        cumulative, rates = hazard.at(pick(x, stack.owners) + shift)
+        held = march.held[sources, stack.owners]
+        cumulative, rates = hazard.at(jnp.minimum(pick(x, stack.owners), held) + shift)
         rates = pick(jnp.where(rates > cap, cap, rates), slots)
         is_first = march.count == 0
         panel = _panel(march.logs, pick(cumulative, slots), rates * march.step, linked, is_first)
         too_late = is_first & (rates[..., :1].max((0, 1)) > _reach(dtype).first_hazard)
-        accepted = (panel.excess <= 1) & ~too_late & ~march.finished
-        factor = jnp.clip(0.9 * jnp.exp(-log(panel.excess) / (DEGREE - 4)), 0.2, 3)
+        exits = total(rates[..., -2:].swapaxes(0, 1))
+        overshoots = ((exits[1:, :, 1:] >= cap) & (march.logs[1:] > -_reach(dtype).remote)).any(0)
+        excess = jnp.where(overshoots, jnp.inf, panel.excess)
+        accepted = (excess <= 1) & ~too_late & ~march.finished
+        factor = jnp.clip(0.9 * jnp.exp(-log(excess) / (DEGREE - 4)), 0.2, 3)
         end = march.position + march.step
         count = march.count + accepted
         ends = jnp.where(accepted, panel.logs[..., -1:], march.logs)
         complete = (_is_gone(ends) | ~linked.any(1)).all(0) | (end > _LAST_LOG_AGE)
-        # Two hazards at the cap no longer say which way a state is left.
-        blurred = (((rates[..., -1:] >= cap).sum(1) > 1) & (ends > -2 * math.log(cap))).any(0)
+        holds = (exits[..., 1:] > cap**0.75) & (ends > -_reach(dtype).remote)
+        # Holding is harmless unless one way out was still gaining on the others, while the state counts.
+        shares = rates[..., -2:] / exits[:, None]
+        gaining = (shares[..., 1:] > shares[..., :1] * (1 + 100 * _reach(dtype).tolerance)).any(1)
+        blurred = (holds & gaining & (ends > -1e5)).any(0)
         entries = jnp.where(_is_gone(march.logs), math.log(deepest(dtype)) + 1, panel.entries)
         # A rejected panel is written too, in the place that the next attempt overwrites.
         place = chains, march.count[:, 0]
@@ -136,8 +149,9 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
             step=jnp.where(too_late, -march.position, march.step * jnp.where(march.finished, 1, factor)),
             logs=ends,
             peaks=jnp.where(accepted, jnp.maximum(march.peaks, ends), march.peaks),
-            finished=march.finished | accepted & (complete | (count == MAX_PANELS)),
-            doubtful=march.doubtful | accepted & (blurred | (count == MAX_PANELS)),
+            held=jnp.where(accepted, jnp.where(holds, jnp.minimum(march.held, end), jnp.inf), march.held),
+            finished=march.finished | accepted & (complete | (count == capacity)),
+            doubtful=march.doubtful | accepted & (blurred | (count == capacity)),
             edges=march.edges.at[place].set(jnp.concatenate([march.position, march.step], -1)),
             table=march.table.at[place].set(chebyshev_coefficients(entries).transpose(1, 2, 0)),
         )
@@ -151,13 +165,14 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
         step=column + 10,
         logs=jnp.where(padding, -deepest(dtype), column),
         peaks=jnp.where(padding, 0, column - cap),
+        held=jnp.full(padding.shape, jnp.inf, dtype),
         finished=column > 0,
         doubtful=column > 0,
-        edges=jnp.zeros((len(chains), MAX_PANELS + 1, 2), dtype),
-        table=jnp.zeros((len(chains), MAX_PANELS + 1, DEGREE + 1, stack.size), dtype),
+        edges=jnp.zeros((len(chains), capacity + 1, 2), dtype),
+        table=jnp.zeros((len(chains), capacity + 1, DEGREE + 1, stack.size), dtype),
     )
     return origin, lax.while_loop(
-        lambda march: any_row(~march.finished.all()) & (march.attempts < _MAX_ATTEMPTS), attempt, start
+        lambda march: any_row(~march.finished.all()) & (march.attempts < 2 * capacity), attempt, start
     )
 
 
@@ -167,7 +182,7 @@ def tabulated(stack: Stack, row: Row) -> Occupancy:
     dtype = origin.dtype
     chains = np.arange(len(stack.chains))[:, None]
     edges = lax.stop_gradient(march.edges)
-    starts = jnp.where(jnp.arange(MAX_PANELS + 1) < march.count, edges[..., 0], jnp.inf)
+    starts = jnp.where(jnp.arange(edges.shape[1]) < march.count, edges[..., 0], jnp.inf)
 
     def at(log_age: Array) -> list[Chance]:
         x = log_age - origin
@@ -184,9 +199,10 @@ def tabulated(stack: Stack, row: Row) -> Occupancy:
             return coefficients[..., 0, :] + z * current - following
 
         entries, slopes = jax.jvp(clenshaw, (inside,), (jnp.ones_like(inside),))
-        entries += slopes * (where - inside)
         remote = coefficients[..., 0, :] > 1
-        logs = floored(jnp.where(remote, -jnp.exp(entries), entries))
+        # On either side of the table a probability can only fall.
+        logs = jnp.where(remote, -jnp.exp(entries), entries - jnp.abs(slopes * (where - inside)))
+        logs = floored(jnp.where(remote & (x > march.position)[..., None], -jnp.inf, logs))
         slopes = floored(jnp.where(remote, logs, 1) * slopes * 2 / length)
         slopes = jnp.where(logs > -deepest(dtype), slopes, 0)
         return [Chance(logs[..., n], jnp.ones_like(x), slopes[..., n]) for n in range(stack.size)]
