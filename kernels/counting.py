@@ -139,8 +139,8 @@ class Ranking(NamedTuple):
 
     lowest: Array
     runner_up: Array
-    # The count that could be lowest.
-    count: Array
+    # The count that could be lowest, and its sums.
+    leader: Array
     sums: Sums
 
 
@@ -162,7 +162,7 @@ def _rank_counts(row: Row, cycle: Cycle) -> Ranking:
         least = jnp.where(active, least, jnp.inf)
         best = jnp.minimum(ranking.lowest, least)
         runner_up = jnp.minimum(ranking.runner_up, jnp.maximum(ranking.lowest, least))
-        leader = choose(least < ranking.lowest, (count, sums), (ranking.count, ranking.sums))
+        leader = choose(least < ranking.lowest, (count, sums), (ranking.leader, ranking.sums))
         ranking = Ranking(best, runner_up, *leader)
         # Idle time never falls, and never exceeds the repair time.
         length = stage.up + jnp.where(best > 0, stage.down, stage.idle)

@@ -29,7 +29,9 @@ class Clock:
     """One scenario's law. Only Λ is asked of it: the inverse is interpolated between ln Λ and ln t."""
 
     def __init__(self, law: Law, scenario: Scenario) -> None:
-        self._law = law
+        self._hazard = _compiled(law)  # type: ignore[arg-type]
+        # One shape, so one compilation, and small enough for a large system.
+        self._block = int(np.clip(_LIVE_NUMBERS // law.width, 8, _POINTS))
         self._row = {
             parameter.name: np.array([float(scenario[parameter.name])]) for parameter in law.parameters
         }
@@ -38,11 +40,9 @@ class Clock:
         self._log_unit, self._values = self._evaluate(self._nodes)
 
     def _evaluate(self, x: Floats) -> tuple[float, Floats]:
-        # One shape, so one compilation, and small enough for a large system.
-        size = int(np.clip(_LIVE_NUMBERS // self._law.width, 8, _POINTS))
-        blocks = np.resize(x, (-(-len(x) // size), 1, size))
+        blocks = np.resize(x, (-(-len(x) // self._block), 1, self._block))
         with jax.enable_x64(True):
-            results = [jax.device_get(_compiled(self._law)(self._row, block)) for block in blocks]
+            results = [jax.device_get(self._hazard(self._row, block)) for block in blocks]
         return float(results[0][0][0]), np.concatenate([values[0] for _, values in results])[: len(x)]
 
     def cumulative_hazard(self, age: float) -> float:

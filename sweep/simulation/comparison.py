@@ -1,6 +1,5 @@
 """Computed cost rates beside simulated ones, and whether they differ by more than chance."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..errors import InputError
 from ..kernels.status import TOLERANCES
 from ..models.base import Model
 from ..models.gpp import Gpp
+from ..problem import Search
 from ..solver import Solver
 from .estimates import FEWEST_CYCLES, Cycles, Scenario, Unsuitable, estimate
 from .failures import gpp_cycles
@@ -25,12 +25,8 @@ _RELATIVE_FLOOR = 1e-6
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not low <= value <= high
-        or value % 1
-    ):  # type: ignore[operator]
+    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
+    if not (is_number and low <= value <= high and value % 1 == 0):
         raise InputError(f"{value!r} is not allowed; give a whole number from {low:,} to {high:,}", name)
 
 
@@ -94,7 +90,7 @@ def _cycles(model: Model, scenario: Scenario, cycles: int, rng: np.random.Genera
 
 def _at_policy(model: Model, formula: str, columns: dict[str, Any]) -> Any:
     """The cost rate under `formula` at each row's own policy."""
-    search = type(model.problem.search)()
+    search = Search.parse({})
     problem = model.problem.model_copy(update={"formula": formula, "elasticities": False, "search": search})
     given = {name: columns[name] for name in (*model.given, *model.variables)}
     return Solver(problem, given).solve(given, len(columns["cycle_length"])).column("cost_rate")
