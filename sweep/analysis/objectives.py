@@ -49,7 +49,9 @@ class _Panel:
         self._weights = np.full(len(self._rows), 1 / population.size)
         self._weights[: len(self._drawn)] *= (population.size - len(known)) / max(len(self._drawn), 1)
         self.complete = len(self._rows) == population.size
-        self._losses: dict[Policy, float] = {}
+        # Roughly how far in ln T a minimum here lies from that of all rows.
+        self.doubt_in_age = 1e-4 if self.complete else 0.3 / math.sqrt(size)
+        self._remembered: dict[Policy, Floats] = {}
 
     def _terms(self, policies: Sequence[Policy]) -> Floats:
         terms = self._population.pricing.costs(self._rows, policies)
@@ -61,28 +63,29 @@ class _Panel:
     def losses(self, policies: Sequence[Policy]) -> Floats:
         return self._terms(policies).sum(axis=1)
 
+    def remember(self, policies: Sequence[Policy]) -> None:
+        new = [policy for policy in policies if policy not in self._remembered]
+        self._remembered.update(zip(new, self._terms(new), strict=True))
+
     def loss(self, policy: Policy) -> float:
-        if policy not in self._losses:
-            self._losses[policy] = float(self.losses([policy])[0])
-        return self._losses[policy]
+        self.remember([policy])
+        return float(self._remembered[policy].sum())
 
     def contenders(self, policies: Sequence[Policy]) -> list[Policy]:
         """The leader, and the policies that might still beat it on all rows."""
-        policies = list(dict.fromkeys(policies))
-        gaps = self._terms(policies)
-        losses = dict(zip(policies, gaps.sum(axis=1).tolist(), strict=True))
-        self._losses |= losses
+        self.remember(policies)
+        losses = {policy: self.loss(policy) for policy in policies}
         leader, drawn = simplest_best(losses), len(self._drawn)
-        with np.errstate(all="ignore"):
-            gaps -= gaps[policies.index(leader)].copy()
-            doubt = 0 if self.complete else np.array([line[:drawn].std() for line in gaps]) * drawn**0.5
-            least_gaps = gaps.sum(axis=1) - _STANDARD_ERRORS * doubt
         margin = tie(losses[leader])
-        return [
-            policy
-            for policy, gap in zip(policies, least_gaps, strict=True)
-            if policy == leader or gap <= (margin if policy.complexity < leader.complexity else -margin)
-        ]
+
+        def may_win(policy: Policy) -> bool:
+            with np.errstate(all="ignore"):
+                gaps = self._remembered[policy] - self._remembered[leader]
+                doubt = 0 if self.complete else gaps[:drawn].std() * math.sqrt(drawn)
+                least_gap = gaps.sum() - _STANDARD_ERRORS * doubt
+            return bool(least_gap <= (margin if policy.complexity < leader.complexity else -margin))
+
+        return [policy for policy in losses if policy == leader or may_win(policy)]
 
 
 def least_mean_cost(population: Population, space: Space) -> Policy:
@@ -109,20 +112,21 @@ def _race(population: Population, space: Space, known: pd.DataFrame) -> Policy:
         # All rows can have a dip where the sample has none, so the grid runs too.
         counts = {policy.failures for policy in policies}
         policies = panel.contenders([*policies, *(p for p in space.grid if p.failures in counts)])
-    step = 1e-4 if panel.complete else 0.3 / math.sqrt(size)
-    while _GROWTH * size <= min(population.size / 2, len(population.sample), _MOST_TERMS / len(policies)):
-        size *= _GROWTH
-        panel = _Panel(population, known, size)
-        policies = panel.contenders(policies)
+    while size < len(population.sample) and not panel.complete:
+        larger = min(_GROWTH * size, len(population.sample))
+        if larger * len(policies) > _MOST_TERMS:
+            break
+        step, size, panel = panel.doubt_in_age, larger, _Panel(population, known, larger)
+        panel.remember(policies)
         policies = panel.contenders([*policies, *polish_dips(panel.loss, policies, step, space.bounds)])
-        step = 0.3 / math.sqrt(size)
+    step = panel.doubt_in_age
 
     def loss(policy: Policy) -> float:
         return population.outcome(policy).mean_loss
 
     best = simplest_best({policy: loss(policy) for policy in polish_dips(loss, policies, step, space.bounds)})
     # Only rows that a sample may miss tell neighbouring counts apart when both are rarely reached.
-    while not panel.complete:
+    while population.size > space.scan_rows:
         beside = [
             best._replace(failures=n) for n in (best.failures - 1, best.failures + 1) if n in space.counts
         ]

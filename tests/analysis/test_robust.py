@@ -12,7 +12,7 @@ import sweep
 from sweep.analysis import objectives, population, pricing
 from sweep.kernels.status import Status
 
-from .studies import STUDIES, gpp, monotone, uniform
+from .studies import STUDIES, UNCERTAIN, gpp, monotone, uniform
 
 REGRETS = ["regret_median", "regret_p95", "regret_max"]
 
@@ -95,16 +95,22 @@ def test_minimal_repair_has_a_closed_form(tmp_path):
 def small_samples(monkeypatch):
     """Makes a few thousand rows a large run, of which the search sees little."""
     monkeypatch.setattr(objectives, "_SCAN_ROWS", (16, 16))
+    monkeypatch.setattr(population, "_SAMPLE_ROWS", 2000)
 
 
-def test_a_large_run_is_settled_on_all_rows_in_few_passes(runs, small_samples, monkeypatch):
-    passes, measure = [], population.Population._measure
-    monkeypatch.setattr(population.Population, "_measure", lambda *both: passes.append(1) or measure(*both))
+def test_a_large_run_is_settled_on_all_rows(runs, small_samples):
     brute = BruteForce(STUDIES["sobol"], runs("sobol"))
     policies = brute.check(sweep.robust(runs("sobol")), T=np.geomspace(2, 12, 12))
     best = brentq(lambda age: np.diff(brute.costs(T=[age * 0.9999, age * 1.0001]).mean(axis=1))[0], 2, 12)
     assert policies["T"]["mean_cost"] == pytest.approx(best, rel=1e-5)
-    assert len(passes) <= 12
+
+
+def test_a_run_beyond_the_sample_takes_few_passes(tmp_path, monkeypatch):
+    passes, measure = [], population.Population._measure
+    monkeypatch.setattr(population.Population, "_measure", lambda *both: passes.append(1) or measure(*both))
+    study = gpp({"design": {"method": "random", "samples": 100_000}}, **UNCERTAIN)
+    assert sweep.robust(sweep.run(study, tmp_path, quiet=True)).scenarios == 100_000
+    assert 3 <= len(passes) <= 12
 
 
 def test_a_rare_row_that_cannot_follow_a_count_rules_it_out(tmp_path, small_samples):
