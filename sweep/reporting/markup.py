@@ -68,11 +68,13 @@ th, td:first-child { overflow-wrap: normal; }
   th, td { padding-right: .6rem; }
 }
 @media print {
-  body { padding: 0; font-size: 10pt; }
+  :root { font-size: 10pt; }
+  body { padding: 0; }
+  .table { overflow: visible; }
   nav { display: none; }
   h2, h3, h2 + p { break-after: avoid; }
   img, tr, #findings { break-inside: avoid; }
-  .panels { grid-template-columns: 1fr 1fr; }
-  #effects .panels { grid-template-columns: repeat(4, 1fr); }
+  .panels { grid-template-columns: repeat(auto-fit, minmax(45%, 1fr)); }
+  #effects .panels { grid-template-columns: repeat(3, 1fr); }
 }
 """)
