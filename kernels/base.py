@@ -20,6 +20,7 @@ class Kernel(Protocol):
     """A frozen dataclass that maps one scenario to scalar outputs.
 
     Its fields hold everything that shapes the compiled program, and its `repr` names that program.
+    It may name the columns that it can read as `inputs`, so that studies which differ in others share it.
     A kernel that solves rows returns a `status`; a row that is `FAILED` goes on to the next pass.
     """
 

@@ -22,7 +22,7 @@ def gauss_kronrod(count: int) -> tuple[Vector, Vector]:
     products = np.einsum("q,q,qj,qi->ji", fine_weights, basis[:, count], basis[:, :-1], basis)
     stieltjes = np.append(np.linalg.solve(products[:, :-1], -products[:, -1]), 1)
     gauss, gauss_weights = legendre.leggauss(count)
-    nodes = np.sort(np.concatenate([gauss, legendre.legroots(stieltjes)]))
+    nodes = np.sort(np.concatenate([gauss, legendre.legroots(stieltjes).real]))
     weights = np.zeros((2, len(nodes)))
     weights[0] = np.linalg.solve(legendre.legvander(nodes, 2 * count).T, 2 * np.eye(len(nodes))[0])
     weights[1, 1::2] = gauss_weights

@@ -9,6 +9,7 @@ import pickle
 import platform
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,9 @@ _CPU_OPTIONS = {
     # Calls into this library cost more than the short reductions that they replace.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+# Read on import, so that it is the source now running even if the package is upgraded meanwhile.
+_SOURCE_FILES = [Path(__file__), *sorted(Path(kernels.__file__).parent.rglob("*.py"))]
+_SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCE_FILES)).hexdigest()
 _compiling = threading.Lock()
 
 
@@ -44,13 +48,23 @@ class Program(NamedTuple):
         """From a matrix with one line for each input to a column for each output."""
         return jax.jit(lambda block: vectorise(self.kernel)(dict(zip(self.inputs, block, strict=True))))
 
-    def argument(self, device: Any = None) -> jax.ShapeDtypeStruct:
-        sharding = device and jax.sharding.SingleDeviceSharding(device)
-        return jax.ShapeDtypeStruct((len(self.inputs), self.batch), self.precision, sharding=sharding)
+    def argument(self) -> jax.ShapeDtypeStruct:
+        return jax.ShapeDtypeStruct((len(self.inputs), self.batch), self.precision)
 
-    def context(self) -> Any:
-        """JAX's settings are per thread, and the host program's own are left alone."""
-        return jax.enable_x64(self.precision == "float64")
+    @contextlib.contextmanager
+    def context(self, device: Any = None) -> Iterator[None]:
+        """JAX's settings for this thread: the host program's own neither change nor reach the kernels."""
+        with (
+            jax.enable_x64(self.precision == "float64"),
+            jax.default_device(device),
+            jax.disable_jit(False),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.numpy_rank_promotion("allow"),
+            jax.numpy_dtype_promotion("standard"),
+            jax.transfer_guard("allow"),
+        ):
+            yield
 
 
 def executable(program: Program, device: Any) -> Any:
@@ -70,7 +84,7 @@ def _load_or_compile(program: Program, device: Any) -> Any:
             _toolchain(),
         )
     )
-    with program.context():
+    with program.context(device):
         # The cache is an economy: an entry that cannot be loaded or stored is compiled as if there were none.
         with contextlib.suppress(Exception):
             if payload := cache.read(key):
@@ -84,7 +98,7 @@ def _load_or_compile(program: Program, device: Any) -> Any:
 
 
 def _compile(program: Program, device: Any) -> Any:
-    lowered = program.function().lower(program.argument(device))
+    lowered = program.function().lower(program.argument())
     options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
     while True:
         try:
@@ -100,11 +114,8 @@ def _compile(program: Program, device: Any) -> Any:
 @functools.cache
 def _toolchain() -> tuple[str, ...]:
     """Everything outside a `Program` that shapes its machine code."""
-    source = hashlib.sha256(Path(__file__).read_bytes())
-    for path in sorted(Path(kernels.__file__).parent.rglob("*.py")):
-        source.update(path.read_bytes())
     # Nodes of a cluster share a home folder but not always an instruction set.
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     processor = platform.machine(), *(name for name, present in features.items() if present)
     versions = sys.version, jax.__version__, jaxlib.__version__, importlib.metadata.version("optax")
-    return source.hexdigest(), os.environ.get("XLA_FLAGS", ""), *versions, *processor
+    return _SOURCE, os.environ.get("XLA_FLAGS", ""), *versions, *processor

@@ -44,8 +44,9 @@ class Executor:
         self, kernel: Kernel, columns: Columns, rows: Rows, out: Mapping[str, NDArray[Any]], precision: str
     ) -> None:
         """Write the kernel's outputs for `rows` of `columns` into the same rows of `out`."""
+        inputs = tuple(sorted(columns.keys() & getattr(kernel, "inputs", columns.keys())))
         while len(rows):
-            program = Program(kernel, tuple(sorted(columns)), self.batch_size(kernel), precision)
+            program = Program(kernel, inputs, self.batch_size(kernel), precision)
             try:
                 return self._run_batches(program, columns, rows, out)
             except jax.errors.JaxRuntimeError as error:
@@ -63,7 +64,7 @@ class Executor:
         def work(device: Any) -> None:
             try:
                 compiled = executable(program, device)
-                with program.context():
+                with program.context(device):
                     for start in waiting:
                         if self.cancelled.is_set():
                             raise SweepError("cancelled")

@@ -77,8 +77,8 @@ class Solver:
         unsolved = np.flatnonzero(status >= Status.INVALID)
         for values in out.values():
             values[unsolved] = np.nan
-        for values in elasticities.values():
-            values[np.isinf(values)] = np.nan
+        for name, values in elasticities.items():
+            values[np.isinf(values) | np.isnan(inputs[name.partition("elasticity_")[2]])] = np.nan
         return Solution(self.schema, out | inputs | derived | {"status": status} | elasticities, reasons)
 
     def _solve_route(self, route: Route, columns: Columns, chosen: NDArray[np.bool_], out: Columns) -> None:

@@ -8,6 +8,9 @@ from jax import Array
 from ..base import Row
 from ..status import Status
 
+# What every kernel reads, besides the parameters of the law.
+PROCESS_AND_COSTS = ("theta", "p", "cost_repair", "cost_planned", "cost_failure")
+
 
 class Tally(NamedTuple):
     """Expected repairs in a cycle, and the chances that it ends in a major failure or as planned."""
@@ -25,8 +28,8 @@ class Costs(NamedTuple):
 
     @classmethod
     def of(cls, row: Row) -> "Costs":
-        """A cost that is absent or null is one that the row never pays."""
-        costs = (row.get(name, jnp.nan) for name in ("cost_repair", "cost_failure"))
+        """A cost that is null is one that the row never pays."""
+        costs = (row[name] for name in ("cost_repair", "cost_failure"))
         return cls(*(jnp.where(jnp.isnan(cost), 0, cost) / row["cost_planned"] for cost in costs))
 
     def of_repairs(self, repairs: Array) -> Array:

@@ -13,7 +13,7 @@ from ..elasticities import log_derivatives
 from ..hazard import Hazard, Law
 from ..status import TIE, tolerance_of
 from .counted import CountedCountDelay, CountedTimeDelay
-from .cycle import Costs, Outcome, saving, status_of
+from .cycle import PROCESS_AND_COSTS, Costs, Outcome, saving, status_of
 from .march import March, evaluate
 from .polya import Polya
 from .process import Process
@@ -40,6 +40,11 @@ class Cycle:
         delays = len(self._delay_support()[0]) if self.m_pmf and self.k_capacity else 1
         states = self.k_capacity * delays or (len(self.m_pmf) if self.m_pmf else self.m_capacity)
         return 480 + 16 * self.law.width + 16 * states
+
+    @property
+    def inputs(self) -> set[str]:
+        delay = {"none": (), "time": ("onset",), "count": ("m",)}[self.delay]
+        return {*(parameter.name for parameter in self.law.parameters), *PROCESS_AND_COSTS, *delay}
 
     def _delay_support(self) -> tuple[np.ndarray, np.ndarray]:
         """Delays and their chances. All that outlast the largest count limit act alike."""
@@ -107,6 +112,10 @@ class General:
     def width(self) -> int:
         return self.cycle.width
 
+    @property
+    def inputs(self) -> set[str]:
+        return self.cycle.inputs | {"T", "k", "T_min", "T_max"}
+
     def __call__(self, row: Row) -> dict[str, Array]:
         tolerance = tolerance_of(row["p"])
         # A tie can be told from a near-tie only in double precision.
@@ -121,14 +130,13 @@ class General:
             earliest = log_age(march.hazard, ages[0])
             best, limit, error = scan(march, earliest, self.optimizer, doubt)
             open_ended = jnp.isinf(march.bound)
-            never = open_ended & ~(best.rank < limit.cost_rate * (1 - TIE))
+            never = open_ended & ~(best.rank < limit.cost_rate * (1 - TIE)) & (limit.cost_rate != jnp.inf)
             outcome = choose(never, limit, best.outcome)
             at_bound = ~never & ((best.x == earliest) | (best.x == march.latest))
             age = jnp.where(best.x == earliest, ages[0], jnp.exp(best.x + log_unit))
             age = jnp.where(never, jnp.inf, jnp.where(best.x == march.bound, ages[1], age))
             unsure = ~never & ~(best.age_error < tolerance.age)
             unsure |= open_ended & (jnp.abs(best.rank / limit.cost_rate - 1) < doubt)
-            unsure |= never & jnp.isinf(limit.cost_rate)
         else:
             outcome, _, error = evaluate(march)
             never = at_bound = unsure = no
@@ -179,9 +187,12 @@ class Saving:
     def width(self) -> int:
         return self.cycle.width
 
+    @property
+    def inputs(self) -> set[str]:
+        return self.cycle.inputs | {"cost_rate"}
+
     def __call__(self, row: Row) -> dict[str, Array]:
         tolerance = tolerance_of(row["p"]).cost
-        # Without major failures the limit may rest on the rate of repairs, and on nothing else does it.
         march = self.cycle.march(row, (jnp.inf, jnp.inf), tolerance / 10, life_only=True)
         outcome, _, error = evaluate(march)
         unplanned = outcome.in_user_units(row, march.hazard.log_unit)["cost_rate"][0]

@@ -24,6 +24,11 @@ _LONGEST_LEAP = 10.0
 _NEGLIGIBLE = 1e-12
 
 
+def _vast(like: Array) -> float:
+    """A clock or a length beyond this counts as infinite. One more panel could not yet overflow it."""
+    return float(jnp.finfo(like.dtype).max) * 1e-10
+
+
 class Point(NamedTuple):
     """The march up to log age `x`. Arrays have one entry a policy."""
 
@@ -35,10 +40,6 @@ class Point(NamedTuple):
     log_growth: Array
     share: Array
     error: Array
-
-    @property
-    def live(self) -> Array:
-        return self.share > _NEGLIGIBLE
 
 
 class Trial(NamedTuple):
@@ -133,6 +134,7 @@ class March:
             (reading, (clock[0], clock[-2], clock[-1], clock_rates[-1]))
         )
         length = anchor.length + reading.length
+        length = jnp.where(length > _vast(length), jnp.inf, length)
         log_growth = end + reading.log_survival
         # ln(tS) is concave in x, so its tangent bounds what is left.
         decay = reading.exit_rate * clock_rate - 1
@@ -145,7 +147,9 @@ class March:
         errors = jnp.where(jnp.isinf(length), 0, length_error) + weight * reading.state_error
         error = stored(jnp.where(self.tracked, errors, 0)).sum()
         # Survival must not fall unseen between the last node and the end.
-        unseen = jnp.where(anchor.live, jnp.abs(reading.exit_rate), 0).max() * jnp.abs(last_clock - closing)
+        unseen = jnp.where(self.is_live(anchor), jnp.abs(reading.exit_rate), 0).max() * jnp.abs(
+            last_clock - closing
+        )
         floor = 1e-6 * self.origin.clock
         leap = jnp.log((last_clock + floor) / (opening + floor)) / _LONGEST_LEAP
         excess = jnp.maximum(
@@ -154,13 +158,15 @@ class March:
         point = Point(end, last_clock, state, length, log_growth, share, anchor.error + error)
         return Trial(point, reading, clock_rate, clock_rates, stored(excess))
 
+    def is_live(self, point: Point) -> Array:
+        """The policies whose tail still matters. A cost that outlives it can have its minimum anywhere."""
+        return point.share > (jnp.finfo(point.x.dtype).tiny ** 0.9 if self.outlives_tail else _NEGLIGIBLE)
+
     def has_ended(self, trial: Trial, last_bound: Array) -> Array:
         """Whether going on to `last_bound` could change nothing."""
         point = trial.point
-        overflowed = (point.clock > jnp.finfo(point.x.dtype).max ** 0.96) | jnp.isinf(
-            trial.reading.tally.repairs[0]
-        )
-        settled = ~point.live.any()
+        overflowed = (point.clock > _vast(point.x)) | jnp.isinf(trial.reading.tally.repairs[0])
+        settled = ~self.is_live(point).any()
         if self.outlives_tail:
             settled &= jnp.isinf(last_bound) | (point.x >= last_bound) | overflowed
         return settled | (self.ends_by_age_only & overflowed) | (point.x >= self.latest)
@@ -185,9 +191,9 @@ class March:
         finite_rate = jnp.where(jnp.isinf(self.final_cost), jnp.inf, outcome.cost_rate)
         return outcome._replace(cost_rate=jnp.where(self.endless, endless_rate, finite_rate))
 
-    def beyond(self, point: Point) -> Outcome:
-        """The outcome at `latest`, for a march that ended before it."""
-        length = jnp.where(self.ends_by_age_only, jnp.exp(self.latest), point.length)
+    def beyond(self, point: Point, x: Array) -> Outcome:
+        """The outcome at log age x, for a march that ended before it."""
+        length = jnp.where(self.ends_by_age_only, jnp.exp(x), point.length)
         return Outcome.of(self.costs, self.final_tally, length)
 
 
@@ -222,7 +228,9 @@ def evaluate(march: March, marginal_matters: bool = False) -> Evaluation:
         lambda carry: any_row(~carry[2]) & (carry[3] < MAX_PANELS), step, start
     )
     outcome = choose(
-        point.x >= march.latest, Outcome.of(march.costs, tally, point.length), march.beyond(point)
+        point.x >= march.latest,
+        Outcome.of(march.costs, tally, point.length),
+        march.beyond(point, march.latest),
     )
     outcome = choose(unbounded, march.limit(point, marginal), outcome)
     return Evaluation(outcome, marginal, jnp.where(done, point.error, jnp.inf))

@@ -3,6 +3,7 @@
 C = K/L falls where the marginal cost ψ is below it, so a minimum shows as ψ/C − 1 rising through 0.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,6 +20,10 @@ _CLOCK_GROWTH = 1.5
 _SURVIVAL_FALL = 2.5
 _COST_RISE = 3.0
 _HAZARD_BEND = 0.25
+# A cubic slope with three roots in a panel of extent Δ has ends within c·Δ³ of each other. Panels are
+# narrowed until that would take a c above this, or down to the least extent.
+_WIGGLE = 0.25
+_LEAST_EXTENT = 0.12
 # Relative changes of the cost rate below this are not worth a search.
 INSIGNIFICANT = 1e-12
 
@@ -47,6 +52,16 @@ class Gauge(NamedTuple):
         return cls(point, *stored((cycle_cost / point.length, slope, gradient, pace, outlook)))
 
 
+def lower_bound(left: Gauge, right: Gauge) -> Array:
+    """A floor for C between two points of a resolved panel, where it falls at one and rises at the other.
+
+    If the slope is a parabola, C dips below the lower end by at most 0.15 of the slope's range times the
+    growth in ln L, and if the slope is a step, by 0.25.
+    """
+    dip = 0.3 * (right.slope - left.slope) * (right.point.length / left.point.length - 1)
+    return jnp.minimum(left.cost, right.cost) * jnp.fmax(1 - dip, 0)
+
+
 def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, contenders: Array) -> Array:
     """The panel's width over the width that resolves the `contenders`, the policies that may yet win."""
     low, high = march.origin.clock / 3, 50 + march.process.settling_clock
@@ -67,6 +82,7 @@ def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, conten
     shortfall = (a + b - jnp.sqrt(a * b) / 2) * stretch - 3 * change * jnp.sign(before.slope)
     noise = 100 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
     hides = (before.slope * after.slope > 0) & (shortfall > noise) & near_root
-    each = jnp.maximum(jnp.maximum(jnp.maximum(fall, rise), shared), jnp.where(hides, 1.7, 0))
+    extent = jnp.maximum(growth, fall) / jnp.maximum(jnp.exp(log((a + b) / _WIGGLE) / 3), _LEAST_EXTENT)
+    each = functools.reduce(jnp.maximum, (shared, fall, rise, extent, jnp.where(hides, 1.7, 0)))
     matters = contenders & (after.point.x - before.point.x > 1e-6) & jnp.isfinite(after.point.length)
     return stored(jnp.where(matters, jnp.where(jnp.isnan(each), jnp.inf, each), 0)).max()

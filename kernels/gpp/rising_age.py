@@ -20,7 +20,7 @@ from ..hazard import InvertibleLaw
 from ..quadrature import double_exponential, gauss_legendre
 from ..search import minimise
 from ..status import tolerance_of
-from .cycle import Costs, Outcome, saving, status_of
+from .cycle import PROCESS_AND_COSTS, Costs, Outcome, saving, status_of
 from .polya import Polya
 
 # With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
@@ -144,6 +144,11 @@ class RisingAge:
     @property
     def width(self) -> int:
         return 64
+
+    @property
+    def inputs(self) -> set[str]:
+        ages = {"free": (), "bounded": ("T_min", "T_max"), "given": ("T",)}[self.age]
+        return {*(parameter.name for parameter in self.law.parameters), *PROCESS_AND_COSTS, *ages}
 
     def __call__(self, row: Row) -> dict[str, Array]:
         hazard = self.law.hazard(row)

@@ -16,7 +16,7 @@ from ..search import make_optimizer
 from ..status import TIE, tolerance_of
 from .cycle import Outcome
 from .march import MAX_PANELS, March, Trial, next_width
-from .resolution import INSIGNIFICANT, Gauge, excess_width
+from .resolution import INSIGNIFICANT, Gauge, excess_width, lower_bound
 
 # Once C is this many times its least value, it does not come back.
 _HOPELESS = 1e30
@@ -78,6 +78,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
     open_ended = jnp.isinf(march.bound)
     eps = jnp.finfo(earliest.dtype).eps
     close = tolerance_of(earliest).age / 30
+    competes = march.wanted.sum() > 1
     margin = 1 + 3 * TIE + doubt
 
     def step(s: _State) -> _State:
@@ -85,7 +86,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         x = jnp.where(s.searching, s.search.x, march.panel_end(anchor.point, s.width))
         trial = march.advance(anchor.point, x, marginal_matters=True)
         here = Gauge.of(march, trial)
-        allowed = march.wanted & anchor.point.live & (anchor.point.x >= earliest)
+        allowed = march.wanted & march.is_live(anchor.point) & (anchor.point.x >= earliest)
         contenders = (
             allowed & (jnp.fmin(anchor.outlook, here.outlook) <= s.incumbent * margin) & (s.count > 0)
         )
@@ -104,17 +105,20 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         curvature = stored(jnp.where(resolved, (gradient - last_gradient) / (x - last_x), s.search.curvature))
         shift = jnp.where(curvature > 0, -gradient / curvature, jnp.inf)
 
-        # C can fall no faster than its present slope, as far as the end of the panel or well past Newton's step.
-        reach = jnp.where(here.slope < 0, ahead.point.x - x, x - anchor.point.x)
-        near = s.searching & (4 * jnp.abs(x - last_x) < ahead.point.x - anchor.point.x)
-        reach = jnp.where(near, jnp.minimum(reach, 10 * jnp.abs(shift)), reach)
-        pace = jnp.minimum(1.5 * jnp.maximum(here.pace, anchor.pace), 1)
-        floor = here.cost * (1 - 1.5 * jnp.abs(here.slope) * reach * pace)
-        crossing = allowed & (anchor.slope < 0) & (here.slope >= 0)
-        crossing &= (here.slope - anchor.slope) * reach * pace > INSIGNIFICANT
-        from_anchor = anchor.cost * (1 + 1.5 * anchor.slope * reach * pace)
-        floor = jnp.where(accepted, jnp.where(crossing, jnp.fmax(floor, from_anchor), jnp.inf), floor)
-        floor = stored(jnp.where(accepted, floor, jnp.where(s.searching, jnp.fmax(floor, s.floor), s.floor)))
+        rising = accepted | (here.slope >= 0)
+        floor = choose(rising, lower_bound(anchor, here), lower_bound(here, ahead))
+        # Close to a minimum, C cannot fall by much more than Newton's step says.
+        span = ahead.point.x - anchor.point.x
+        near = (4 * jnp.abs(x - last_x) < span) & (20 * jnp.abs(shift) < span)
+        floor = jnp.where(
+            near, jnp.fmax(floor, here.cost * (1 - 10 * jnp.abs(here.slope * shift) * here.pace)), floor
+        )
+        crossing = allowed & (anchor.slope < 0) & (here.slope >= 0) & jnp.isfinite(here.point.length)
+        crossing &= here.slope - anchor.slope > INSIGNIFICANT
+        floor = jnp.where(
+            s.searching, jnp.fmax(floor, s.floor), jnp.where(accepted & crossing, floor, jnp.inf)
+        )
+        floor = stored(floor)
 
         policies = jnp.arange(len(floor))
         squeezed = (policies == s.search.policy) & (jnp.abs(x - last_x) < close / 100)
@@ -129,7 +133,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         at_bound = accepted & march.wanted & (at_end | (x == earliest))
         # A bound beside which C is still falling yields to the minimum there, and a spent tail to its end.
         nudge = jnp.where(at_bound & ((here.slope > 0) == at_end), 10 * INSIGNIFICANT, 0)
-        nudge = jnp.where(at_bound & at_end & ~here.point.live, -TIE, nudge)
+        nudge = jnp.where(at_bound & at_end & ~march.is_live(here.point), -TIE, nudge)
         age_error = (here.point.error / 10 + 4 * eps) / jnp.abs(curvature)
         candidate = Minimum(
             outcome.cost_rate * (1 + nudge),
@@ -139,7 +143,7 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
         )
         best = choose(stored((found | at_bound) & (candidate.rank <= s.best.rank)), candidate, s.best)
 
-        floor = stored(jnp.where(found | (floor > incumbent * margin), jnp.inf, floor))
+        floor = stored(jnp.where(found | (competes & (floor > incumbent * margin)), jnp.inf, floor))
         pending = floor < jnp.inf
         stays = s.searching & (pending & (policies == s.search.policy)).any()
         policy = jnp.where(stays, s.search.policy, jnp.argmin(jnp.where(pending, here.cost, jnp.inf)))
@@ -180,9 +184,11 @@ def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[M
     state = lax.while_loop(lambda s: any_row(s.searching | ~s.ended) & (s.count < MAX_PANELS), step, state)
 
     point = state.ahead.point
-    beyond = march.beyond(point)
-    at_end = Minimum(beyond.cost_rate * (1 - TIE), march.latest * ones, 0 * ones, beyond)
-    spent = ~open_ended & (point.x < march.latest) & march.wanted
-    best = choose(spent & (at_end.rank < state.best.rank), at_end, state.best)
+    # A march that ended before a bound leaves that bound to be ranked. If the cost has overflowed, or
+    # there is no upper bound, it is the lower one.
+    x = jnp.where(open_ended | jnp.isinf(march.final_cost), earliest, march.latest)
+    beyond = march.beyond(point, x)
+    at_bound = Minimum(beyond.cost_rate * jnp.where(open_ended, 1, 1 - TIE), x, 0 * ones, beyond)
+    best = choose((point.x < x) & (at_bound.rank <= state.best.rank) & ~costless, at_bound, state.best)
     error = jnp.where(state.ended & ~state.searching, point.error, jnp.inf)
     return best, march.limit(point, state.last_marginal), error

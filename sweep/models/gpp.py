@@ -125,9 +125,11 @@ class Gpp(Model):
 
     @property
     def settings(self) -> dict[str, float]:
-        if "T" not in self.variables or "T" in self.given:
-            return {}
-        return dict(zip(("T_min", "T_max"), self.problem.search.age_bounds, strict=True))
+        """A cost that no row needs is null, so that such a study shares its kernels with the others."""
+        settings = dict.fromkeys({"cost_repair", "cost_failure"} - self.given - {*self.derived}, math.nan)
+        if "T" in self.variables and "T" not in self.given:
+            settings["T_min"], settings["T_max"] = self.problem.search.age_bounds
+        return settings
 
     @property
     def rules(self) -> tuple[Rule, ...]:

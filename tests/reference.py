@@ -1,0 +1,40 @@
+"""The reference cases in tests/data, solved in as few calls as their settings allow."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import sweep
+
+DATA = Path(__file__).parent / "data"
+
+
+def case_groups(name):
+    """Lists of cases that share their settings and parameter names, by a readable label."""
+    groups = defaultdict(list)
+    for line in (DATA / f"{name}.jsonl").read_text().splitlines():
+        case = json.loads(line)
+        given = "-given" * ("k" in case["parameters"])
+        groups[f"{case['policy']}-{case['law']}-{case.get('formula', 'exact')}{given}"].append(case)
+    return dict(groups)
+
+
+def assert_cases(cases, cost_tolerance=1e-8, age_tolerance=1e-6, **options):
+    settings = {key: value for key, value in cases[0].items() if key not in ("parameters", "expect")}
+    columns = {name: [case["parameters"][name] for case in cases] for name in cases[0]["parameters"]}
+    frame = sweep.solve(**settings | options, **columns)
+    for case, (_, row) in zip(cases, frame.iterrows(), strict=True):
+        expect = {name: float(value) for name, value in case["expect"].items()}
+        assert row.status not in ("failed", "invalid"), case
+        assert row.error <= cost_tolerance, case
+        assert np.isclose(
+            row.cost_rate, expect["cost_rate"], cost_tolerance, 1e-12 * (not expect["cost_rate"])
+        ), case
+        if "T" in expect:
+            assert np.isclose(row["T"], expect["T"], age_tolerance, 0), case
+            assert (row.status == "never") == (case["policy"] == "age" and expect["T"] == np.inf), case
+        if "k" in expect:
+            assert row.k == expect["k"], case
+    return frame
