@@ -29,7 +29,7 @@ def _read(memory: Any, slots: Array | np.ndarray) -> Any:
 class Circuit:
     """Gates, and the distributions that are read off them, in groups.
 
-    Each group of `levels` holds performances as lines of shape (distribution, 1), padded with impossible ones.
+    Each group of `levels` holds performances as lines of shape (distribution, 1). Padding has probability 0.
     """
 
     def __init__(self, inputs: int, gates: Sequence[Gate], results: Sequence[Distribution]) -> None:
@@ -51,7 +51,7 @@ class Circuit:
         return self._slots + self._outputs.size
 
     def __call__(self, states: Sequence[Any], ring: Semiring) -> list[Any]:
-        """The value of each of `levels` at each age, from the values of the input wires in (wire, age) blocks."""
+        """The value of each of `levels` at each age, from the input wires' in (wire, age) blocks."""
         line = jax.tree.leaves(states)[0][:1]
         blocks = [ring.zero(line), ring.one(line), *states]
         if not self._unrolled:

@@ -108,7 +108,7 @@ def _following(start: Array, inflow: Array, exit_rate: Array, growth: Array) -> 
 
 
 def advance(start: Array, inflow: Array, exit_rate: Array, is_first: Array) -> Piece:
-    """y over a panel of unit length, from y = `start`; on the first panel, from the balance with its inflow."""
+    """y over a panel of unit length from y = `start`, or on the first from the balance with its inflow."""
     growth = _differentiate(inflow)
     net = exit_rate + growth
     balance = inflow - log(jnp.maximum(net, math.exp(-ROUGH)))

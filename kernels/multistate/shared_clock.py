@@ -129,7 +129,7 @@ def _ancestry(slots: np.ndarray) -> np.ndarray:
 
 
 def shared_clock(stack: Stack, row: Row) -> Occupancy:
-    """Chains of up to `MAX_STATES` states. The clock is the cumulative hazard of each one's first transition."""
+    """Chains of up to `MAX_STATES` states. The clock is Λ of each one's first transition."""
     clock = stacked_hazard([chain.transitions[0] for chain in stack.chains], row)
     hazard = stacked_hazard(stack.transitions, row)
     dtype = clock.log_unit.dtype

@@ -17,7 +17,7 @@ FAN_IN = 4
 # Wires number the values in a circuit: these two, then the elements' states, then the gates.
 ZERO, ONE = 0, 1
 
-Structure = Union[str, "Block"]  # noqa: UP007
+Structure = Union[str, "Block"]
 Gate = tuple[tuple[int, int], ...]
 
 
@@ -56,7 +56,7 @@ def branches(structure: Structure) -> Iterator[Structure]:
 
 
 class Composer:
-    """Writes the gates that give a structure's distribution from the probabilities of its elements' states."""
+    """Writes the gates that give a structure's distribution from those of its elements."""
 
     def __init__(self, states: Mapping[str, Sequence[tuple[float, int]]], inputs: int) -> None:
         """`states` holds each element's performances with their wires, all below `inputs`."""

@@ -15,7 +15,7 @@ from jax import Array, lax
 from ..base import Row, any_row
 from ..elementary import log
 from .chance import Chance, deepest, floored, huge, largest, total
-from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, integrate, unresolved
+from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, unresolved
 from .elements import Occupancy, Stack, pick, stacked_hazard
 
 # Power-law tails are followed this far in ln t, and are straight lines beyond.
@@ -68,7 +68,7 @@ class _Panel(NamedTuple):
 
 
 def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is_first: Array) -> _Panel:
-    """Advance ln P from `start`. Hazards are (source, target, chain, node), `rates` being per panel length."""
+    """Advance ln P from `start`. Hazards are (source, target, chain, node), `rates` per panel length."""
     dtype = start.dtype
     reach, nothing = _reach(dtype), -huge(dtype)
     log_tiny = math.log(jnp.finfo(dtype).tiny)
