@@ -67,7 +67,7 @@ class Circuit:
         return [_as_lines([wires[wire] for wire in result.wires]) for result in self._results]
 
     def _loop(self, blocks: Sequence[Any], ring: Semiring) -> Any:
-        def run_round(memory: Any, work: tuple[Array, Array]) -> tuple[Any, None]:
+        def run_round(memory: Any, work: tuple[Any, Any]) -> tuple[Any, None]:
             (a, b), start = work
             sums = ring.add(ring.multiply(_read(memory, a), _read(memory, b)))
             return jax.tree.map(

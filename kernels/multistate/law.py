@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row, choose
+from ..base import Row
 from ..hazard import Hazard
 from ..laws import LAWS
 from ..parameters import NON_NEGATIVE, Parameter, Rule
@@ -91,7 +91,8 @@ class Multistate:
             groups = self._circuit(states_at(x.ravel() + log_unit), CHANCES)
             parts = zip(*map(cumulative_hazard, groups, works), strict=True)
             cumulative, rate = (total(list(map(total, part))).reshape(x.shape) for part in parts)
-            return choose(cumulative > deepest(dtype) / 2, (jnp.inf, jnp.inf), (cumulative, jnp.abs(rate)))
+            beyond = cumulative > deepest(dtype) / 2
+            return jnp.where(beyond, jnp.inf, cumulative), jnp.where(beyond, jnp.inf, jnp.abs(rate))
 
         if dtype != jnp.float64:
             # Rounding the demand has lost which side of such a level it was on.

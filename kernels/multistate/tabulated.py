@@ -46,7 +46,7 @@ class _March(NamedTuple):
     """Columns with a line for each chain; `logs`, `peaks` and `held` have one such column for each state."""
 
     attempts: Array
-    count: Array
+    panels: Array
     position: Array
     step: Array
     logs: Array
@@ -122,7 +122,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
         held = march.held[sources, stack.owners]
         cumulative, rates = hazard.at(jnp.minimum(pick(x, stack.owners), held) + shift)
         rates = pick(jnp.where(rates > cap, cap, rates), slots)
-        is_first = march.count == 0
+        is_first = march.panels == 0
         panel = _panel(march.logs, pick(cumulative, slots), rates * march.step, linked, is_first)
         too_late = is_first & (rates[..., :1].max((0, 1)) > _reach(dtype).first_hazard)
         exits = total(rates[..., -2:].swapaxes(0, 1))
@@ -131,7 +131,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
         accepted = (excess <= 1) & ~too_late & ~march.finished
         factor = jnp.clip(0.9 * jnp.exp(-log(excess) / (DEGREE - 4)), 0.2, 3)
         end = march.position + march.step
-        count = march.count + accepted
+        count = march.panels + accepted
         ends = jnp.where(accepted, panel.logs[..., -1:], march.logs)
         complete = (_is_gone(ends) | ~linked.any(1)).all(0) | (end > _LAST_LOG_AGE)
         holds = (exits[..., 1:] > cap**0.75) & (ends > -_reach(dtype).remote)
@@ -141,10 +141,10 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
         blurred = (holds & gaining & (ends > -1e5)).any(0)
         entries = jnp.where(_is_gone(march.logs), math.log(deepest(dtype)) + 1, panel.entries)
         # A rejected panel is written too, in the place that the next attempt overwrites.
-        place = chains, march.count[:, 0]
+        place = chains, march.panels[:, 0]
         return _March(
             attempts=march.attempts + 1,
-            count=count,
+            panels=count,
             position=jnp.where(too_late, 2 * march.position, jnp.where(accepted, end, march.position)),
             step=jnp.where(too_late, -march.position, march.step * jnp.where(march.finished, 1, factor)),
             logs=ends,
@@ -160,7 +160,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
     padding = (np.arange(stack.size)[:, None] >= [len(chain.states) for chain in stack.chains])[..., None]
     start = _March(
         attempts=jnp.zeros((), jnp.int32),
-        count=column.astype(jnp.int32),
+        panels=column.astype(jnp.int32),
         position=column - 20,
         step=column + 10,
         logs=jnp.where(padding, -deepest(dtype), column),
@@ -182,7 +182,7 @@ def tabulated(stack: Stack, row: Row) -> Occupancy:
     dtype = origin.dtype
     chains = np.arange(len(stack.chains))[:, None]
     edges = lax.stop_gradient(march.edges)
-    starts = jnp.where(jnp.arange(edges.shape[1]) < march.count, edges[..., 0], jnp.inf)
+    starts = jnp.where(jnp.arange(edges.shape[1]) < march.panels, edges[..., 0], jnp.inf)
 
     def at(log_age: Array) -> list[Chance]:
         x = log_age - origin
