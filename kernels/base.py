@@ -32,7 +32,7 @@ class Kernel(Protocol):
 
 
 def vectorise(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`vmap` over scenarios, naming the axis that `any_row` reduces."""
+    """`vmap` over scenarios, naming the axis that `any_row` and `batch_mean` reduce."""
     return jax.vmap(function, axis_name=BATCH_AXIS)
 
 
@@ -43,6 +43,10 @@ def any_row(flag: Array) -> Array:
     of all the state. Rows that have finished must then stand still by themselves.
     """
     return lax.pmax(flag.astype(jnp.int32), BATCH_AXIS) > 0
+
+
+def batch_mean(value: Array) -> Array:
+    return lax.pmean(value, BATCH_AXIS)
 
 
 def choose(flag: Array, if_set: State, otherwise: State) -> State:

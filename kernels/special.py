@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -53,7 +54,7 @@ def _gamma_ratio(a: Array, z: Array, lower: Array) -> Array:
         lower_numerator = jnp.where(n == 2 * half, half, -(a + half)) * z
         return jnp.where(lower, lower_numerator, n * (a - n)), jnp.where(lower, a + n, z + 2 * n + 1 - a)
 
-    def add_terms(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_terms(state: tuple[Array, ...]) -> Any:
         n, total, change, inverse, active = state
         for _ in range(_TERMS_A_ROUND):
             n += 1

@@ -31,3 +31,9 @@ TOLERANCES = {"float64": Tolerance(cost=1e-8, age=1e-6), "float32": Tolerance(co
 def tolerance_of(value: Any) -> Tolerance:
     """The tolerance for the precision that `value` is computed in."""
     return TOLERANCES[value.dtype.name]
+
+
+def doubt_of(value: Any) -> float:
+    """How close two cost rates can be before that precision cannot tell whether they tie."""
+    tolerance = tolerance_of(value).cost
+    return tolerance if tolerance > 100 * TIE else 0.0

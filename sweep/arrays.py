@@ -71,7 +71,7 @@ def _numbers(name: str, values: Any) -> NDArray[np.float64]:
         if hasattr(values, "isna") and hasattr(values, "to_numpy"):
             return values.to_numpy(dtype=float, na_value=np.nan)
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         if np.asarray(values).dtype.kind in "iufO":
             return np.asarray(values, dtype=float)
     except (TypeError, ValueError):

@@ -69,7 +69,7 @@ class Program(NamedTuple):
 
 def executable(program: Program, device: Any) -> Any:
     with _compiling:
-        return _load_or_compile(program, device)
+        return _load_or_compile(program, device)  # type: ignore[arg-type]
 
 
 @functools.lru_cache(maxsize=256)
@@ -88,9 +88,8 @@ def _load_or_compile(program: Program, device: Any) -> Any:
         # The cache is an economy: an entry that cannot be loaded or stored is compiled as if there were none.
         with contextlib.suppress(Exception):
             if payload := cache.read(key):
-                return deserialize_and_load(
-                    *pickle.loads(payload), backend=device.client, execution_devices=[device]
-                )
+                code, inputs, outputs = pickle.loads(payload)
+                return deserialize_and_load(code, inputs, outputs, device.client, [device])
         compiled = _compile(program, device)
         with contextlib.suppress(Exception):
             cache.write(key, pickle.dumps(serialize(compiled)))

@@ -49,5 +49,5 @@ class Problem(Section):
     formula: Literal["exact", "published"] = "exact"
     m_pmf: tuple[float, ...] | None = None
     elasticities: bool = False
-    search: Search = Field(default_factory=Search)
+    search: Search = Field(default_factory=lambda: Search.parse({}))
     system: System | None = None

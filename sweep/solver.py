@@ -82,11 +82,12 @@ class Solver:
         return Solution(self.schema, out | inputs | derived | {"status": status} | elasticities, reasons)
 
     def _solve_route(self, route: Route, columns: Columns, chosen: NDArray[np.bool_], out: Columns) -> None:
-        attempts = [(kernel, "float64") for kernel in route.passes]
+        attempts = [(kernel, columns, "float64") for kernel in route.passes]
         if self.precision != "float64":
-            attempts.insert(0, (route.passes[0], self.precision))
-        for kernel, precision in attempts:
-            self.executor.run(kernel, columns, _select(chosen), out, precision)
+            attempts.insert(0, (route.passes[0], columns, self.precision))
+        attempts += [(route.passes[-1], {**columns, **retry}, "float64") for retry in route.retries]
+        for kernel, inputs, precision in attempts:
+            self.executor.run(kernel, inputs, _select(chosen), out, precision)
             chosen = chosen & (out["status"] == Status.FAILED)
 
 

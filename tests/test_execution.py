@@ -182,12 +182,7 @@ def programs(settings, given=(), everything=False):
             solved = (*columns, *model.variables, "status", "cost_rate")
             kernels |= dict.fromkeys([route.elasticities] * problem.elasticities, solved)
             kernels |= dict.fromkeys(route.completion[1:] if route.completion else (), solved)
-    return {(replace_careful(kernel), names) for kernel, names in kernels.items()}
-
-
-def replace_careful(kernel):
-    """The careful pass is the same program with another constant."""
-    return type(kernel)(**vars(kernel) | {"careful": False}) if hasattr(kernel, "careful") else kernel
+    return kernels.items()
 
 
 WEIBULL = {"model": "gpp", "law": "weibull"}
@@ -196,6 +191,7 @@ PROBLEMS = {
     "age": (WEIBULL | {"elasticities": True}, (), True),
     "age_count": (WEIBULL | {"policy": "age_count"}, (), True),
     "count": (WEIBULL | {"policy": "count", "m_pmf": [0.5, 0.5]}, ("k",)),
+    "power count": (WEIBULL | {"policy": "count"},),
     "given age": (WEIBULL | {"formula": "published"}, ("T", "repair_cost_mean")),
     "lbfgs": (WEIBULL | {"search": {"optimizer": "lbfgs", "T_max": 1}},),
     "adam": (WEIBULL | {"search": {"optimizer": "adam"}},),

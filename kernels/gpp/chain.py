@@ -2,11 +2,12 @@
 
 The method is discontinuous Galerkin in a Legendre basis, which is the L-stable Radau IIA method (Hairer &
 Wanner, Solving ODEs II, IV.5). In the eigenvectors of its integration matrix each state costs one complex
-division a mode, and all terms of the chain keep their sign, unlike the partial-fraction solution.
+division a mode, and nothing grows with the length of the chain as the partial-fraction solution does.
 Two methods of neighbouring order run side by side, and their difference estimates the error.
 """
 
 import functools
+import operator
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -18,37 +19,37 @@ from ..base import stored
 from .process import NODES, WEIGHTS
 
 # Higher orders would lose to rounding what they gain: the eigenvectors grow ill-conditioned.
-_DEGREES = {"float64": (8, 7), "float32": (4, 3)}
+_SIZES = {"float64": (8, 7), "float32": (4, 3)}
 
 
 class _Modes(NamedTuple):
-    """One of each conjugate pair of modes, for both methods in turn."""
+    """One of each conjugate pair of modes: the finer method's, then as many of the coarser's."""
 
     eigenvalues: np.ndarray
-    # Which method each mode belongs to.
-    method: np.ndarray
-    # From a mode's amplitude to Legendre coefficients on the step, and to the value at its end.
-    coefficients: np.ndarray
+    # From a mode's amplitude to its value at the end of the step.
     ends: np.ndarray
+    # From measure·zˡ at each power l and node to the integral of each mode, with z from −1 to 1 over the step.
+    integrals: np.ndarray
     # From a function's values at `NODES` to amplitudes.
     projection: np.ndarray
 
 
 @functools.cache
 def _modes(precision: str) -> _Modes:
-    parts = []
-    for method, size in enumerate(_DEGREES[precision]):
+    parts, powers = [], _SIZES[precision][0]
+    for size, weights in zip(_SIZES[precision], WEIGHTS, strict=True):
         integration = legendre.legint(np.eye(size), lbnd=-1, scl=0.5)
         integration[size - 1] += integration[size]
         eigenvalues, vectors = np.linalg.eig(integration[:size])
+        # Scaled so that the constant 1 has amplitude 1 in every mode.
         vectors = vectors * np.linalg.solve(vectors, np.eye(size)[0])
         to_legendre = legendre.legvander(2 * NODES - 1, size - 1) * (2 * np.arange(size) + 1)
-        projection = np.linalg.solve(vectors, to_legendre.T * WEIGHTS[method])
-        kept = eigenvalues.imag >= 0
-        vectors = (vectors * np.where(eigenvalues.imag > 0, 2, 1)).T
-        coefficients = np.pad(vectors, ((0, 0), (0, _DEGREES[precision][0] - size)))
-        columns = eigenvalues, np.full(size, method), coefficients, vectors.sum(axis=1), projection
-        parts.append([column[kept] for column in columns])
+        projection = np.linalg.solve(vectors, to_legendre.T * weights)
+        shapes = (vectors * np.where(eigenvalues.imag > 0, 2, 1)).T
+        monomials = [np.pad(legendre.leg2poly(shape), (0, powers))[:powers] for shape in shapes]
+        integrals = np.array([np.outer(monomial, weights).ravel() for monomial in monomials])
+        columns = eigenvalues, shapes.sum(axis=1), integrals, projection
+        parts.append([column[eigenvalues.imag >= 0] for column in columns])
     return _Modes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
@@ -57,60 +58,64 @@ def _split(values: np.ndarray, like: Array) -> tuple[Array, Array]:
     return jnp.asarray(values.real, like.dtype), jnp.asarray(values.imag, like.dtype)
 
 
+def _apply(matrix: np.ndarray, vector: Array) -> list[Array]:
+    """A complex matrix times a real vector, at the full precision that a GPU uses only when told."""
+    product = jnp.matmul(vector, jnp.concatenate(_split(matrix, vector)).T, precision="highest")
+    return stored(jnp.split(product, 2))
+
+
+def _powers(z: Array, count: int) -> Array:
+    """zˡ for l < count, by the binary digits of l, which is one elementwise loop."""
+    exponents = np.arange(count)[:, None]
+    digits = range((count - 1).bit_length())
+    return functools.reduce(operator.mul, (jnp.where(exponents >> d & 1, z ** (1 << d), 1) for d in digits))
+
+
+def _by_method(terms: Array) -> list[Any]:
+    half = len(terms) // 2
+    return [sum(terms[i] for i in range(first, first + half)) for first in (0, half)]
+
+
 def solve_chain(
-    values: Array, gains: Array, losses: Array, nodes: Array, weights: Array, forcing: Array | None = None
-) -> tuple[Array, Array]:
+    values: Array, gains: Array, losses: Array, nodes: Array, measure: Array, forcing: Array | None = None
+) -> tuple[list[Array], list[Array]]:
     """Advance `values` over a step of length 1, to which `gains` and `losses` are scaled.
 
-    Returns each state at the end of the step, and Σ weights·y(nodes), both with a first axis for the two
-    methods, as `weights` has. `forcing` is a state before the first, known at `NODES`; it then leads the sums.
+    Returns each state at the end of the step, and the quadrature of measure·y over `nodes`, both by the
+    finer and the coarser method. `forcing` is a state before the first, known at `NODES`; its integral then
+    comes first.
     """
     modes = _modes(values.dtype.name)
     eigen_re, eigen_im = _split(modes.eigenvalues, values)
     end_re, end_im = _split(modes.ends, values)
-    sum_re, sum_im = stored(_mode_sums(modes, nodes, weights))
-    half = len(modes.method) // 2
+    moments = measure * _powers(2 * nodes - 1, _SIZES[values.dtype.name][0])
+    sum_re, sum_im = _apply(modes.integrals, moments.ravel())
 
-    def by_method(terms: Array) -> tuple[Array, Array]:
-        return sum(terms[i] for i in range(half)), sum(terms[i] for i in range(half, 2 * half))  # type: ignore
-
-    def follow(before: tuple[Array, Array], state: tuple[Array, Array, Array]) -> tuple[Any, Any]:
-        value, gain, loss = state
-        # The change from the starting value is what is solved for, which keeps short steps exact.
-        drive_re, drive_im = gain * before[0] - loss * value, gain * before[1]
+    def follow(before: list[Array], state: tuple[Array, Array, Array]) -> tuple[list[Array], Any]:
+        # What is solved for is the change from the starting value, which keeps short steps exact.
+        drift, gain, loss = state
+        drive_re, drive_im = gain * before[0] + drift, gain * before[1]
         top_re, top_im = eigen_re * drive_re - eigen_im * drive_im, eigen_re * drive_im + eigen_im * drive_re
         below_re, below_im = 1 + loss * eigen_re, loss * eigen_im
         scale = 1 / (below_re * below_re + below_im * below_im)
-        change_re = (top_re * below_re + top_im * below_im) * scale
-        change_im = (top_im * below_re - top_re * below_im) * scale
-        change_re, change_im = stored((change_re, change_im))
-        ends = by_method(change_re * end_re - change_im * end_im)
-        return (value + change_re, change_im), (ends, by_method(change_re * sum_re - change_im * sum_im))
-
-    first = (jnp.zeros_like(eigen_re), jnp.zeros_like(eigen_re))
-    if forcing is not None:
-        change_re, change_im = (
-            _product(part, forcing - forcing[0]) for part in _split(modes.projection, values)
+        re, im = stored(
+            [(top_re * below_re + top_im * below_im) * scale, (top_im * below_re - top_re * below_im) * scale]
         )
-        first = (forcing[0] + change_re, change_im)
-    _, (ends, changes) = lax.scan(follow, first, (values, gains, losses))
-    sums = values * weights.sum(axis=1, keepdims=True) + jnp.stack(changes)
+        return [re, im], (_by_method(re * end_re - im * end_im), _by_method(re * sum_re - im * sum_im))
+
+    first, change = jnp.zeros_like(values[:1]), [jnp.zeros_like(eigen_re)] * 2
     if forcing is not None:
-        sums = jnp.column_stack([jnp.stack(by_method(first[0] * sum_re - first[1] * sum_im)), sums])
-    return values + jnp.stack(ends), sums
-
-
-def _mode_sums(modes: _Modes, nodes: Array, weights: Array) -> list[Array]:
-    """Σ weights·(each mode's polynomial at the nodes), by way of the Legendre moments of the weights."""
-    z = 2 * nodes - 1
-    basis = [jnp.ones_like(z), z]
-    for n in range(1, modes.coefficients.shape[1] - 1):
-        basis.append((2 * n + 1) / (n + 1) * z * basis[n] - n / (n + 1) * basis[n - 1])
-    moments = (weights[:, None] * stored(jnp.stack(basis))).sum(axis=-1).ravel()
-    by_moment = np.eye(2)[modes.method][:, :, None] * modes.coefficients[:, None]
-    return [_product(part, moments) for part in _split(by_moment.reshape(len(modes.method), -1), z)]
-
-
-def _product(matrix: Array, vector: Array) -> Array:
-    """At full precision, which a GPU does not use for float32 unless told."""
-    return jnp.matmul(matrix, vector, precision="highest")
+        first, change = forcing[:1], _apply(modes.projection, forcing - forcing[0])
+    drifts = gains * jnp.concatenate([first, values[:-1]]) - losses * values
+    _, (ends, sums) = lax.scan(follow, change, (drifts, gains, losses))
+    starts = values
+    if forcing is not None:
+        leading = _by_method(change[0] * sum_re - change[1] * sum_im)
+        starts, sums = (
+            jnp.append(first, values),
+            [jnp.append(*pair) for pair in zip(leading, sums, strict=True)],
+        )
+    totals = [(measure * jnp.asarray(weights, values.dtype)).sum() for weights in WEIGHTS]
+    return stored(
+        ([values + end for end in ends], [starts * t + s for t, s in zip(totals, sums, strict=True)])
+    )

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..base import stored
-from ..elementary import exprel, log, log_largest
+from ..elementary import exprel, log_largest
 from .chain import solve_chain
+from .counts import whole_cycle_tally
 from .cycle import Tally
 from .polya import Polya
 from .process import WEIGHTS, Panel, Reading, fraction_of
@@ -49,18 +50,9 @@ class _Counted:
         return jnp.arange(self.capacity, dtype=self.polya.p.dtype)
 
     def final_tally(self) -> Tally:
-        """Every failure comes in the end, so the mean number in a cycle is Σ_{j<k} qʲ."""
-        p = self.polya.p
+        return whole_cycle_tally(self.polya.p, self.capacity)
 
-        def add(before: tuple[Array, Array], _: Any) -> tuple[tuple[Array, Array], Tally]:
-            failures, reached = before
-            return (failures + reached, reached * (1 - p)), Tally(
-                (1 - p) * failures, p * (failures + reached), (1 - p) * reached
-            )
-
-        return lax.scan(add, (0 * p, 1 + 0 * p), length=self.capacity)[1]
-
-    def _reading(self, clock: Array, log_scale: Array, states: _States) -> Reading:
+    def _reading(self, panel: Panel, log_scale: Array, states: _States) -> Reading:
         """Sum the states below each limit.
 
         Fⱼ = q^(j−1)·P(N ≥ j) follows from what has entered state j and is still there: Fⱼ₊₁ = q·Fⱼ − wⱼ.
@@ -74,7 +66,7 @@ class _Counted:
             sums = size + state[0], flow + state[1], length + state[2]
             return (*sums, failures + reached, (1 - p) * reached), (*sums, failures, reached)
 
-        first, zero = -jnp.expm1(-clock), 0 * p
+        first, zero = -jnp.expm1(-panel.clock[-1]), 0 * p
         states = stored(states)
         _, sums = lax.scan(add, (zero, zero, zero, zero, zero - 1), (states.size, states.flow, states.length))
         size, flow, length, earlier, reached = stored(sums)
@@ -83,9 +75,9 @@ class _Counted:
         repair_rate = (1 - p) * (flow - states.flow) * per_survivor
         failure_rate = p * flow * per_survivor
         exit_rate = failure_rate + (1 - p) * states.flow * per_survivor
-        log_survival = log(jnp.maximum(size, 0)) + log_scale
+        growth = jnp.maximum(size, 0) * jnp.exp(panel.end + log_scale)
         errors = states.length_error, states.error * per_survivor
-        return Reading(tally, log_survival, repair_rate, failure_rate, exit_rate, length, *errors)
+        return Reading(tally, growth, repair_rate, failure_rate, exit_rate, length, *errors)
 
 
 @dataclass(frozen=True)
@@ -112,9 +104,7 @@ class CountedTimeDelay(_Counted):
         ceiling = log_largest(p) / 2
         plain_weights = jnp.exp(panel.x - panel.clock)
 
-        def follow(
-            before: tuple[Array, Array, Array], n: Array
-        ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        def follow(before: tuple[Array, ...], n: Array) -> tuple[Any, Any]:
             size, flow, log_scale = before
             terms = size * (jnp.exp(panel.x + log_scale) if rescales else plain_weights)
             found = size[-1], flow[-1], log_scale[-1], (rule[0] * terms).sum(), (rule[1] * terms).sum()
@@ -131,7 +121,7 @@ class CountedTimeDelay(_Counted):
         )
         common = jnp.exp(log_scale - last[2][-1]) if rescales else 1
         states = _States(size * common, flow * common, 0 * size, length, jnp.abs(error))
-        return state, self._reading(panel.clock[-1], last[2][-1], states)
+        return state, self._reading(panel, last[2][-1], states)
 
 
 @dataclass(frozen=True)
@@ -149,17 +139,16 @@ class CountedCountDelay(_Counted):
         theta, p = self.polya
         passed = panel.clock - panel.start_clock
         span = passed[-1]
-        weights = panel.width * jnp.asarray(WEIGHTS, p.dtype) * jnp.exp(panel.x + log_scale - passed)
+        measure = panel.width * jnp.exp(panel.x + log_scale - passed)
 
         def harm(n: Array) -> Array:
             return theta * jnp.maximum(n - self.delays[:, None], 0)
 
         gains = jnp.where(self.index < self.count, (1 - p) * span * (1 + harm(self.index - 1)), 0)
-        solve = jax.vmap(solve_chain, in_axes=(0, 0, 0, None, None), out_axes=1)
-        ends, sums = solve(sizes, gains, span * harm(self.index), fraction_of(passed), weights)
-        ends, sums = stored((list(ends), list(sums)))
+        solve = jax.vmap(solve_chain, in_axes=(0, 0, 0, None, None))
+        ends, sums = solve(sizes, gains, span * harm(self.index), fraction_of(passed), measure)
         parts = ends[0], (1 + harm(self.index)) * ends[0], jnp.abs(ends[0] - ends[1]), sums[0]
         states = _States(*(part.sum(axis=0) for part in (*parts, jnp.abs(sums[0] - sums[1]))))
         largest = lax.stop_gradient(jnp.abs(ends[0]).max())
         following = ends[0] / largest, log_scale - span + jnp.log(largest)
-        return following, self._reading(panel.clock[-1], log_scale - span, states)
+        return following, self._reading(panel, log_scale - span, states)

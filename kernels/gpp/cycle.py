@@ -66,6 +66,12 @@ class Outcome(NamedTuple):
             "cycle_length": self.cycle_length * unit,
         }
 
+    def is_representable(self, row: Row, log_unit: Array) -> Array:
+        """Whether nothing overflows or underflows in the user's units."""
+        outputs = self.in_user_units(row, log_unit)
+        sizes = jnp.stack([outputs[name] for name in ("cost_rate", "cycle_cost", "cycle_length")])
+        return (sizes.min() > 0) & jnp.isfinite(sizes.max())
+
 
 def saving(cost_rate: Array, unplanned_rate: Array) -> Array:
     """1 − cost_rate / the rate with no planned replacement; null where that rate alone is 0."""

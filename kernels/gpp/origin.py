@@ -1,6 +1,6 @@
 """Where on the log-age axis a march begins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -24,13 +24,13 @@ class Origin(NamedTuple):
     error: Array
 
 
-def find_origin(hazard: Hazard, clock: Array, latest: Array, error: float) -> Origin:
+def find_origin(hazard: Hazard, clock: Array, latest: Array, error: Array | float) -> Origin:
     """Solve ln Λ + tilt·x = target twice, roughly and from below: for `first`, and from there for `start`."""
 
     def solve(found: tuple[Array, Array], tilt: Array) -> tuple[tuple[Array, Array], Array]:
         target = jnp.where(tilt == 0, jnp.log(clock), found[0] + jnp.log(error))
 
-        def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def refine(carry: tuple[Array, ...]) -> Any:
             x, low, high, done, _, count = carry
             u, rate = stored(hazard.at(x))
             miss = stored(jnp.log(u) + tilt * x - target)

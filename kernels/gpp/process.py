@@ -35,7 +35,8 @@ class Reading(NamedTuple):
     """A process at the end of a panel. Rates are per unit of u, among cycles that are still running."""
 
     tally: Tally
-    log_survival: Array
+    # dL/dx = t·S.
+    growth: Array
     repair_rate: Array
     failure_rate: Array
     exit_rate: Array

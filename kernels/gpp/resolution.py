@@ -3,7 +3,6 @@
 C = K/L falls where the marginal cost ψ is below it, so a minimum shows as ψ/C − 1 rising through 0.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -43,28 +42,51 @@ class Gauge(NamedTuple):
     @classmethod
     def of(cls, march: March, trial: Trial) -> "Gauge":
         point, cycle_cost = trial.point, march.costs.total(trial.reading.tally)
-        slope = trial.marginal(march.costs) * (point.length * jnp.exp(-point.x)) / cycle_cost - 1
+        slope = trial.marginal * (point.length * jnp.exp(-point.x)) / cycle_cost - 1
         gradient = log(jnp.maximum(1 + stored(slope), 1e-3))
-        pace = jnp.exp(point.log_growth) / point.length
+        pace = point.growth / point.length
         # Later ages add at most the tail's share to the length, and take off at most the planned replacement.
         refund = jnp.maximum(1 - march.costs.failure, 0) * trial.reading.tally.p_planned
         outlook = (cycle_cost - refund) * (1 - point.share) / point.length
         return cls(point, *stored((cycle_cost / point.length, slope, gradient, pace, outlook)))
 
 
-def lower_bound(left: Gauge, right: Gauge) -> Array:
-    """A floor for C between two points of a resolved panel, where it falls at one and rises at the other.
-
-    If the slope is a parabola, C dips below the lower end by at most 0.15 of the slope's range times the
-    growth in ln L, and if the slope is a step, by 0.25.
-    """
+def _dip_between(left: Gauge, right: Gauge) -> Array:
+    """If the slope is a parabola, C dips below the lower end by at most 0.15 of the slope's range times the
+    growth in ln L, and if the slope is a step, by 0.25."""
     dip = 0.3 * (right.slope - left.slope) * (right.point.length / left.point.length - 1)
     return jnp.minimum(left.cost, right.cost) * jnp.fmax(1 - dip, 0)
 
 
+def lower_bound(anchor: Gauge, here: Gauge, ahead: Gauge, shift: Array, moved: Array) -> Array:
+    """A floor for the minimum of C in a resolved panel, from its ends and a point `here` within it.
+
+    `shift` is Newton's step from there, by a secant over the distance `moved`.
+    """
+    floor = jnp.where(here.slope >= 0, _dip_between(anchor, here), _dip_between(here, ahead))
+    # Close to a minimum, C cannot fall by much more than that step says.
+    span = ahead.point.x - anchor.point.x
+    near = (4 * moved < span) & (20 * jnp.abs(shift) < span)
+    return jnp.where(
+        near, jnp.fmax(floor, here.cost * (1 - 10 * jnp.abs(here.slope * shift) * here.pace)), floor
+    )
+
+
+def _shaping_clocks(march: March) -> tuple[Array, Array]:
+    """The range of the clock over which the process bends ψ."""
+    return march.origin.clock / 3, 50 + march.process.settling_clock
+
+
+def longest_width(march: March, point: Point) -> Array:
+    """The width from `point` at which the growth of the clock would make a panel too wide."""
+    low, high = _shaping_clocks(march)
+    applies = (point.x >= march.origin.first) & (point.clock > low) & (point.clock < high)
+    return jnp.where(applies, 0.9 * _CLOCK_GROWTH * point.clock / point.clock_rate, jnp.inf)
+
+
 def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, contenders: Array) -> Array:
     """The panel's width over the width that resolves the `contenders`, the policies that may yet win."""
-    low, high = march.origin.clock / 3, 50 + march.process.settling_clock
+    low, high = _shaping_clocks(march)
     growth = jnp.log(jnp.clip(after.point.clock, low, high) / jnp.clip(before.point.clock, low, high))
     log_rates = log(trial.clock_rates + 1e-3 * low)
     chord = log_rates[0] + (log_rates[-1] - log_rates[0]) * jnp.asarray(NODES, log_rates.dtype)
@@ -73,16 +95,20 @@ def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, conten
 
     change = log(after.cost / before.cost)
     a, b = jnp.abs(before.slope), jnp.abs(after.slope)
-    near_root = (jnp.minimum(a, b) < 0.5) | (before.slope * after.slope < 0)
-    fall = jnp.where(near_root, (before.point.log_growth - after.point.log_growth) / _SURVIVAL_FALL, 0)
+    # The further ψ is from C, the less a long panel can hide.
+    clearance = jnp.where(before.slope * after.slope > 0, jnp.minimum(a, b), 0)
+    fall = log(before.point.growth / after.point.growth) / (_SURVIVAL_FALL * (1 + 8 * clearance))
     rise = jnp.where(before.slope < 0, change / _COST_RISE, 0)
     # A parabola with slopes a and b at the ends, and the mean that the change of cost shows, crosses 0 in
     # between if 3·mean < a + b − √(ab). Half of the last term leaves a margin.
     stretch = log(after.point.length / before.point.length)
     shortfall = (a + b - jnp.sqrt(a * b) / 2) * stretch - 3 * change * jnp.sign(before.slope)
     noise = 100 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
-    hides = (before.slope * after.slope > 0) & (shortfall > noise) & near_root
-    extent = jnp.maximum(growth, fall) / jnp.maximum(jnp.exp(log((a + b) / _WIGGLE) / 3), _LEAST_EXTENT)
-    each = functools.reduce(jnp.maximum, (shared, fall, rise, extent, jnp.where(hides, 1.7, 0)))
+    hides = (clearance > 0) & (clearance < 0.5) & (shortfall > noise)
+    each = jnp.maximum(jnp.maximum(fall, rise), jnp.where(hides, 1.7, shared))
+    # Excesses are compared as cubes, so that only the largest needs a root.
+    cubes = jnp.maximum(
+        each**3, jnp.maximum(growth, fall) ** 3 / jnp.maximum((a + b) / _WIGGLE, _LEAST_EXTENT**3)
+    )
     matters = contenders & (after.point.x - before.point.x > 1e-6) & jnp.isfinite(after.point.length)
-    return stored(jnp.where(matters, jnp.where(jnp.isnan(each), jnp.inf, each), 0)).max()
+    return jnp.exp(log(stored(jnp.where(matters, jnp.where(jnp.isnan(cubes), jnp.inf, cubes), 0)).max()) / 3)

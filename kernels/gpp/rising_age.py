@@ -21,6 +21,7 @@ from ..quadrature import double_exponential, gauss_legendre
 from ..search import minimise
 from ..status import tolerance_of
 from .cycle import PROCESS_AND_COSTS, Costs, Outcome, saving, status_of
+from .ending import endless_rate
 from .polya import Polya
 
 # With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
@@ -197,8 +198,7 @@ class RisingAge:
             trusted &= jnp.maximum(process.theta * u, process.p * point.exposure) < _REACH
             unplanned = scenario.unplanned_rate()
         else:
-            constant = (process.theta == 0) & (scenario.costs.repair > 0)
-            unplanned = scenario.costs.of_repairs(jnp.where(constant, hazard.final_rate, jnp.inf))
+            unplanned = endless_rate(hazard, process, scenario.costs)
         outputs = outcome.in_user_units(row, hazard.log_unit)
         outputs["saving"] = saving(outcome.cost_rate, unplanned)
         outputs["T"] = row["T"] if self.age == "given" else jnp.exp(point.x + hazard.log_unit)
@@ -213,6 +213,5 @@ class RisingAge:
             trusted &= sharp & (point.marginal > 0) & (beats_never | (point.s >= high))
             if self.published:
                 trusted &= (scenario.costs.failure >= 1) | (process.p == 0)
-        trusted &= jnp.isfinite(outputs["cost_rate"] + outputs["cycle_cost"] + outputs["cycle_length"])
-        trusted &= jnp.minimum(outputs["cost_rate"], outputs["cycle_length"]) > 0
+        trusted &= outcome.is_representable(row, hazard.log_unit)
         return outputs | {"error": error, "status": status_of(trusted, at_limit)}

@@ -1,4 +1,4 @@
-"""The global search for T: march over all ages, and search each panel that brackets a minimum which could win.
+"""The global search for T: march over all ages, and search each panel whose minimum could win.
 
 Marching and searching are the same work, one panel integrated from an anchor, so one loop does both and
 the rows of a batch need not keep in step. Every evaluation serves all count limits at once, and raises
@@ -7,16 +7,15 @@ the lower bounds that rule most of them out.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose, stored
+from ..base import choose, stored
 from ..search import make_optimizer
-from ..status import TIE, tolerance_of
-from .cycle import Outcome
-from .march import MAX_PANELS, March, Trial, next_width
-from .resolution import INSIGNIFICANT, Gauge, excess_width, lower_bound
+from ..status import TIE, doubt_of, tolerance_of
+from .cycle import Outcome, Tally
+from .march import March, Trial, up_to_last
+from .resolution import INSIGNIFICANT, Gauge, excess_width, longest_width, lower_bound
 
 # Once C is this many times its least value, it does not come back.
 _HOPELESS = 1e30
@@ -31,164 +30,218 @@ class Minimum(NamedTuple):
     outcome: Outcome
 
 
-class _Search(NamedTuple):
-    """The local search in the panel ahead: the policy it is for, its next age, and the last evaluation."""
+class _Secant(NamedTuple):
+    """The last evaluation in a panel, and each policy's slope of the gradient up to it."""
 
+    x: Array
+    gradient: Array
+    curvature: Array
+
+
+class _Search(NamedTuple):
+    """The local search in the panel ahead: whether there is one, the policy it is for, and its next age."""
+
+    running: Array
     policy: Array
     x: Array
     optimizer: Any
-    last_x: Array
-    last_gradient: Array
-    curvature: Array
 
 
 class _State(NamedTuple):
     anchor: Gauge
     ahead: Gauge
     width: Array
+    # The policies that may still win at a later age.
+    in_play: Array
     # A lower bound on each policy's minimum in the panel ahead; infinite if there is none left to find.
     floor: Array
-    searching: Array
+    secant: _Secant
     search: _Search
     best: Minimum
     # The least cost rate known to be attainable.
     incumbent: Array
-    last_marginal: Array
+    marginal: Array
     ended: Array
-    count: Array
+    panels: Array
 
 
-def _shifted(march: March, trial: Trial, shift: Array) -> Outcome:
-    """The outcome a last, tiny step away in x."""
-    reading, point = trial.reading, trial.point
-    exposed = jnp.exp(reading.log_survival) * trial.clock_rate * shift
-    repairs, failures = (
-        jnp.where(shift == 0, 0, exposed * r) for r in (reading.repair_rate, reading.failure_rate)
-    )
-    tally = jax.tree.map(jnp.add, reading.tally, type(reading.tally)(repairs, failures, -failures))
-    return Outcome.of(march.costs, tally, point.length + jnp.exp(point.log_growth) * shift)
+class Scan:
+    """The search from log age `earliest` to the march's bound."""
 
+    def __init__(self, march: March, earliest: Array, optimizer: str) -> None:
+        self.march, self.earliest = march, earliest
+        self.optimizer = make_optimizer(optimizer)
+        self.policies = jnp.arange(len(march.wanted), dtype=jnp.int32)
+        self.competes = march.wanted.sum() > 1
+        self.margin = 1 + 3 * TIE + doubt_of(earliest)
+        self.close = tolerance_of(earliest).age / 30
+        self.eps = jnp.finfo(earliest.dtype).eps
 
-def scan(march: March, earliest: Array, optimizer: str, doubt: float) -> tuple[Minimum, Outcome, Array]:
-    """Each policy's best age from log age `earliest` to the march's bound, its limit as T → ∞, and the error.
+    def run(self) -> tuple[Minimum, Outcome, Array]:
+        """Each policy's best finite age, its limit as T → ∞, and the relative error.
 
-    A policy that is worse than the best by more than `doubt` may be left with a higher cost than its own best.
-    """
-    transformation = make_optimizer(optimizer)
-    open_ended = jnp.isinf(march.bound)
-    eps = jnp.finfo(earliest.dtype).eps
-    close = tolerance_of(earliest).age / 30
-    competes = march.wanted.sum() > 1
-    margin = 1 + 3 * TIE + doubt
+        A policy that cannot win may be left with a higher cost than its own best.
+        """
+        march, ending = self.march, self.march.ending
+        free = march.open_ended & ending.is_free
+        state = lax.while_loop(
+            lambda s: march.goes_on(s.search.running | ~s.ended, s.ahead.point, s.width, s.panels),
+            self._step,
+            self._start(ended=free),
+        )
+        point = state.ahead.point
+        # A march that ended before a bound leaves that bound to be ranked. If the cost has overflowed, or
+        # there is no upper bound, it is the lower one.
+        x = jnp.where(march.open_ended | jnp.isinf(ending.cost), self.earliest, march.latest)
+        beyond = ending.beyond(point.length, x)
+        bound = Minimum(
+            beyond.cost_rate * jnp.where(march.open_ended, 1, 1 - TIE), x, 0 * point.share, beyond
+        )
+        best = choose(
+            state.in_play & ~free & (point.x < x) & (bound.rank <= state.best.rank), bound, state.best
+        )
+        limit = ending.limit(point.length, state.marginal * jnp.exp(-point.x))
+        limit = limit._replace(cost_rate=jnp.where(state.in_play, limit.cost_rate, jnp.inf))
+        return best, limit, jnp.where(state.ended & ~state.search.running, point.error, jnp.inf)
 
-    def step(s: _State) -> _State:
-        anchor = s.anchor
-        x = jnp.where(s.searching, s.search.x, march.panel_end(anchor.point, s.width))
+    def _start(self, ended: Array) -> _State:
+        point, width = self.march.begin()
+        ones, far = jnp.ones_like(point.length), jnp.full_like(point.length, jnp.inf)
+        gauge = Gauge(point, 1 / point.length, -ones, -ones, ones, 0 * ones)
+        return _State(
+            anchor=gauge,
+            ahead=gauge,
+            width=width,
+            in_play=self.march.wanted,
+            floor=far,
+            secant=_Secant(point.x, ones, ones),
+            search=_Search(jnp.zeros((), bool), self.policies[0], point.x, self.optimizer.init(point.x)),
+            best=Minimum(far, far, far, Outcome(*[far] * 5)),
+            incumbent=far[0],
+            marginal=ones,
+            ended=ended,
+            panels=jnp.int32(0),
+        )
+
+    def _step(self, s: _State) -> _State:
+        march, anchor, searching = self.march, s.anchor, s.search.running
+        x = jnp.where(searching, s.search.x, march.panel_end(anchor.point, s.width))
         trial = march.advance(anchor.point, x, marginal_matters=True)
         here = Gauge.of(march, trial)
-        allowed = march.wanted & march.is_live(anchor.point) & (anchor.point.x >= earliest)
-        contenders = (
-            allowed & (jnp.fmin(anchor.outlook, here.outlook) <= s.incumbent * margin) & (s.count > 0)
+        allowed = s.in_play & march.is_live(anchor.point) & (anchor.point.x >= self.earliest)
+        contenders = allowed & (jnp.fmin(anchor.outlook, here.outlook) <= s.incumbent * self.margin)
+        excess = jnp.maximum(
+            trial.excess, excess_width(march, anchor, here, trial, contenders & (x > march.origin.first))
         )
-        excess = jnp.maximum(trial.excess, excess_width(march, anchor, here, trial, contenders))
-        excess, accepted = stored((excess, (excess <= 1) & ~s.searching & ~s.ended))
+        excess, accepted = stored((excess, (excess <= 1) & ~searching & ~s.ended))
+        incumbent = jnp.where(accepted | searching, self._incumbent(s, here), s.incumbent)
+        in_play, here = self._rule_out(s, here, incumbent, accepted)
         ahead = stored(choose(accepted, here, s.ahead))
 
-        attainable = jnp.where(open_ended, march.final_cost / here.point.length, jnp.inf)
-        attainable = jnp.where(x >= earliest, jnp.fmin(attainable, here.cost), attainable)
-        attainable = jnp.where(march.wanted & (accepted | s.searching), attainable, jnp.inf)
-        incumbent = jnp.minimum(s.incumbent, stored(jnp.fmin(attainable, jnp.inf)).min())
+        last = choose(accepted, _Secant(anchor.point.x, anchor.gradient, s.secant.curvature), s.secant)
+        resolved = accepted | (jnp.abs(here.gradient - last.gradient) > 200 * self.eps)
+        curvature = stored(
+            jnp.where(resolved, (here.gradient - last.gradient) / (x - last.x), last.curvature)
+        )
+        shift = jnp.where(curvature > 0, -here.gradient / curvature, jnp.inf)
+        moved = jnp.abs(x - last.x)
 
-        gradient = here.gradient
-        last_x, last_gradient = choose(accepted, (anchor.point.x, anchor.gradient), s.search[3:5])
-        resolved = accepted | (jnp.abs(gradient - last_gradient) > 200 * eps)
-        curvature = stored(jnp.where(resolved, (gradient - last_gradient) / (x - last_x), s.search.curvature))
-        shift = jnp.where(curvature > 0, -gradient / curvature, jnp.inf)
+        crossing = (
+            allowed & (anchor.slope < 0) & (here.slope >= 0) & (here.slope - anchor.slope > INSIGNIFICANT)
+        )
+        floor = lower_bound(anchor, here, ahead, shift, moved)
+        opened = jnp.where(accepted & crossing & jnp.isfinite(here.point.length), floor, jnp.inf)
+        floor = stored(jnp.where(searching, jnp.fmax(floor, s.floor), opened))
 
-        rising = accepted | (here.slope >= 0)
-        floor = choose(rising, lower_bound(anchor, here), lower_bound(here, ahead))
-        # Close to a minimum, C cannot fall by much more than Newton's step says.
-        span = ahead.point.x - anchor.point.x
-        near = (4 * jnp.abs(x - last_x) < span) & (20 * jnp.abs(shift) < span)
-        floor = jnp.where(
-            near, jnp.fmax(floor, here.cost * (1 - 10 * jnp.abs(here.slope * shift) * here.pace)), floor
+        converged = jnp.abs(shift) < self.close
+        stalled = (jnp.abs(here.gradient) < 4 * self.eps) | (
+            (self.policies == s.search.policy) & (moved < self.close / 100)
         )
-        crossing = allowed & (anchor.slope < 0) & (here.slope >= 0) & jnp.isfinite(here.point.length)
-        crossing &= here.slope - anchor.slope > INSIGNIFICANT
-        floor = jnp.where(
-            s.searching, jnp.fmax(floor, s.floor), jnp.where(accepted & crossing, floor, jnp.inf)
-        )
-        floor = stored(floor)
+        found = stored(searching & (floor < jnp.inf) & (converged | stalled))
+        shift = stored(jnp.where(found & converged, shift, 0))
+        best = self._record(s.best, trial, here, curvature, found, shift, accepted & s.in_play)
+        floor = stored(jnp.where(found | (self.competes & (floor > incumbent * self.margin)), jnp.inf, floor))
+        search = self._aim(s.search, floor < jnp.inf, anchor, here, ahead, curvature)
 
-        policies = jnp.arange(len(floor))
-        squeezed = (policies == s.search.policy) & (jnp.abs(x - last_x) < close / 100)
-        found = (
-            s.searching
-            & jnp.isfinite(floor)
-            & ((jnp.abs(shift) < close) | (jnp.abs(gradient) < 4 * eps) | squeezed)
-        )
-        found, shift = stored((found, jnp.where(found & (jnp.abs(shift) < close), shift, 0)))
-        outcome = _shifted(march, trial, shift)
-        at_end = x >= march.latest
-        at_bound = accepted & march.wanted & (at_end | (x == earliest))
-        # A bound beside which C is still falling yields to the minimum there, and a spent tail to its end.
-        nudge = jnp.where(at_bound & ((here.slope > 0) == at_end), 10 * INSIGNIFICANT, 0)
-        nudge = jnp.where(at_bound & at_end & ~march.is_live(here.point), -TIE, nudge)
-        age_error = (here.point.error / 10 + 4 * eps) / jnp.abs(curvature)
-        candidate = Minimum(
-            outcome.cost_rate * (1 + nudge),
-            x + shift,
-            jnp.where(found, age_error, 0),
-            outcome,
-        )
-        best = choose(stored((found | at_bound) & (candidate.rank <= s.best.rank)), candidate, s.best)
-
-        floor = stored(jnp.where(found | (competes & (floor > incumbent * margin)), jnp.inf, floor))
-        pending = floor < jnp.inf
-        stays = s.searching & (pending & (policies == s.search.policy)).any()
-        policy = jnp.where(stays, s.search.policy, jnp.argmin(jnp.where(pending, here.cost, jnp.inf)))
-        fresh = transformation.init(x)._replace(low=anchor.point.x, high=ahead.point.x)  # type: ignore
-        own_gradient, own_curvature = (
-            jnp.where(policies == policy, v, 0).sum() for v in (gradient, curvature)
-        )
-        update, state = transformation.update(
-            own_gradient, choose(stays, s.search.optimizer, fresh), x, curvature=own_curvature
-        )
-        hopeless = (x > earliest) & (
-            jnp.where(march.wanted, here.cost, jnp.inf).min() > _HOPELESS * incumbent
-        )
-        ended = march.has_ended(trial, jnp.where(open_ended, earliest, march.bound))
+        width = march.next_width(s.width, anchor.point, here.point, excess)
+        width = jnp.where(accepted, jnp.fmin(width, longest_width(march, here.point)), width)
         return _State(
-            anchor=choose(pending.any(), anchor, ahead),
+            anchor=choose(search.running, anchor, ahead),
             ahead=ahead,
-            width=jnp.where(s.searching, s.width, next_width(s.width, x - anchor.point.x, excess)),
+            width=jnp.where(searching, s.width, width),
+            in_play=in_play,
             floor=floor,
-            searching=pending.any(),
-            search=_Search(policy, x + update, state, x, gradient, curvature),
+            secant=_Secant(x, here.gradient, curvature),
+            search=search,
             best=best,
             incumbent=incumbent,
-            last_marginal=jnp.where(accepted, trial.marginal(march.costs), s.last_marginal),
-            ended=s.ended | (accepted & (ended | (hopeless & march.limit_is_known))),
-            count=s.count + 1,
+            marginal=jnp.where(accepted, trial.marginal, s.marginal),
+            ended=s.ended | (accepted & self._has_ended(trial, here, incumbent)),
+            panels=s.panels + 1,
         )
 
-    point, width = march.begin()
-    ones, far = jnp.ones_like(point.length), jnp.full_like(point.length, jnp.inf)
-    start = Gauge(point, 1 / point.length, -ones, -ones, ones, 0 * ones)
-    costless = open_ended & march.limit_is_known & (march.limit(point, ones).cost_rate == 0).all()
-    search = _Search(jnp.argmin(ones), point.x, transformation.init(point.x), point.x, ones, ones)
-    best = Minimum(far, far, far, Outcome(*[far] * 5))
-    state = _State(
-        start, start, width, far, jnp.zeros((), bool), search, best, far[0], ones, costless, jnp.int32(0)
-    )
-    state = lax.while_loop(lambda s: any_row(s.searching | ~s.ended) & (s.count < MAX_PANELS), step, state)
+    def _incumbent(self, s: _State, here: Gauge) -> Array:
+        """The whole cycle's cost over the length so far is above the limit of C, so it too is attainable."""
+        attainable = jnp.where(self.march.open_ended, self.march.ending.cost / here.point.length, jnp.inf)
+        attainable = jnp.where(here.point.x >= self.earliest, jnp.fmin(attainable, here.cost), attainable)
+        return jnp.minimum(
+            s.incumbent, stored(jnp.where(s.in_play & (attainable >= 0), attainable, jnp.inf)).min()
+        )
 
-    point = state.ahead.point
-    # A march that ended before a bound leaves that bound to be ranked. If the cost has overflowed, or
-    # there is no upper bound, it is the lower one.
-    x = jnp.where(open_ended | jnp.isinf(march.final_cost), earliest, march.latest)
-    beyond = march.beyond(point, x)
-    at_bound = Minimum(beyond.cost_rate * jnp.where(open_ended, 1, 1 - TIE), x, 0 * ones, beyond)
-    best = choose((point.x < x) & (at_bound.rank <= state.best.rank) & ~costless, at_bound, state.best)
-    error = jnp.where(state.ended & ~state.searching, point.error, jnp.inf)
-    return best, march.limit(point, state.last_marginal), error
+    def _rule_out(self, s: _State, here: Gauge, incumbent: Array, accepted: Array) -> tuple[Array, Gauge]:
+        """Stop following the largest count limits once no later age can save them."""
+        if len(self.policies) == 1 or not self.march.concave_tail:
+            return s.in_play, here
+        kept = up_to_last(s.in_play & ~(accepted & (here.outlook > incumbent * self.margin)))
+        return s.in_play & kept, here._replace(point=here.point._replace(share=here.point.share * kept))
+
+    def _record(
+        self,
+        best: Minimum,
+        trial: Trial,
+        here: Gauge,
+        curvature: Array,
+        found: Array,
+        shift: Array,
+        landed: Array,
+    ) -> Minimum:
+        """Rank the minima `found`, a last tiny `shift` away, and a bound on which a panel has `landed`."""
+        point, reading = trial.point, trial.reading
+        exposed = point.growth * (jnp.exp(-point.x) * point.clock_rate) * shift
+        repairs, failures = choose(
+            shift == 0, (0, 0), (exposed * reading.repair_rate, exposed * reading.failure_rate)
+        )
+        tally = Tally(*(a + b for a, b in zip(reading.tally, (repairs, failures, -failures), strict=True)))
+        outcome = Outcome.of(self.march.costs, tally, point.length + point.growth * shift)
+        at_end = point.x >= self.march.latest
+        at_bound = landed & (at_end | (point.x == self.earliest))
+        # A bound beside which C is still falling yields to the minimum there, and a spent tail to its end.
+        nudge = jnp.where(at_bound & ((here.slope > 0) == at_end), 10 * INSIGNIFICANT, 0)
+        nudge = jnp.where(at_bound & at_end & ~self.march.is_live(point), -TIE, nudge)
+        # The march's estimate is that of its coarser rule, at least ten times the error of the finer.
+        age_error = jnp.where(found, (point.error / 10 + 4 * self.eps) / jnp.abs(curvature), 0)
+        candidate = Minimum(outcome.cost_rate * (1 + nudge), point.x + shift, age_error, outcome)
+        return choose(stored((found | at_bound) & (candidate.rank <= best.rank)), candidate, best)
+
+    def _aim(
+        self, search: _Search, pending: Array, anchor: Gauge, here: Gauge, ahead: Gauge, curvature: Array
+    ) -> _Search:
+        """The optimizer's next age: for the same policy while it is `pending`, then for the cheapest that is."""
+        stays = search.running & (pending & (self.policies == search.policy)).any()
+        cheapest = lax.argmin(jnp.where(pending, here.cost, jnp.inf), 0, jnp.int32)
+        policy, x = jnp.where(stays, search.policy, cheapest), here.point.x
+        fresh: Any = self.optimizer.init(x)
+        state = choose(stays, search.optimizer, fresh._replace(low=anchor.point.x, high=ahead.point.x))
+        gradient, curvature = (
+            jnp.where(self.policies == policy, v, 0).sum() for v in (here.gradient, curvature)
+        )
+        update, state = self.optimizer.update(gradient, state, x, curvature=curvature)
+        return _Search(pending.any(), policy, x + update, state)
+
+    def _has_ended(self, trial: Trial, here: Gauge, incumbent: Array) -> Array:
+        march = self.march
+        last_bound = jnp.where(march.open_ended, self.earliest, march.bound)
+        hopeless = (
+            (here.point.x > self.earliest) & (here.cost[0] > _HOPELESS * incumbent) & march.ending.is_known
+        )
+        return march.has_ended(here.point, trial.reading, last_bound) | (hopeless & (len(self.policies) == 1))

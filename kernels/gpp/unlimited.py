@@ -34,9 +34,8 @@ class _Unlimited:
         # Without major failures the length needs no quadrature, and so puts no limit on the step.
         elapsed = -jnp.exp(panel.end) * jnp.expm1(-panel.width)
         fine, coarse = jnp.where(self.polya.p > 0, lengths, elapsed)
-        reading = Reading(
-            tally, log_survival, *rates, rates[1], fine, jnp.abs(fine - coarse), 0 * panel.width
-        )
+        growth = jnp.exp(panel.end + log_survival)
+        reading = Reading(tally, growth, *rates, rates[1], fine, jnp.abs(fine - coarse), 0 * panel.width)
         return jax.tree.map(jnp.atleast_1d, reading)
 
 
@@ -102,7 +101,7 @@ class UnlimitedCountDelay(_Unlimited):
     def advance(self, state: Any, panel: Panel) -> tuple[Any, Reading]:
         logs, failures = state
         theta, p = self.polya
-        nodes, rule = jnp.asarray(NODES, p.dtype), jnp.asarray(WEIGHTS, p.dtype)
+        nodes = jnp.asarray(NODES, p.dtype)
         passed = panel.clock - panel.start_clock
         span = passed[-1]
         hazard = self.polya.major_hazard(self.polya.intensity(panel.start_clock))
@@ -118,10 +117,11 @@ class UnlimitedCountDelay(_Unlimited):
             forcing = jnp.exp(first - logs[0] + decay * span * nodes)
             log_weights = log_measure - decay * span * at
             top = jax.lax.stop_gradient(log_weights.max())
-            weights = rule * jnp.exp(log_weights - top)
-            ends, sums = solve_chain(jnp.ones_like(gains), gains, losses, at, weights, forcing)
+            measure = jnp.exp(log_weights - top)
+            ends, sums = solve_chain(jnp.ones_like(gains), gains, losses, at, measure, forcing)
             following = jnp.concatenate([first[-1:], logs[1:] + log(ends[0]) - decay * span])
-            integrals = (sums * jnp.exp(jnp.where(mixed, log_chances + logs + top, -jnp.inf))).sum(axis=1)
+            sizes = jnp.exp(jnp.where(mixed, log_chances + logs + top, -jnp.inf))
+            integrals = jnp.stack([(by_state * sizes).sum() for by_state in sums])
             return following, integrals, jnp.abs(ends[1] / ends[0] - 1).max()
 
         # Survival is integrated over age, and the rate of failures over the clock.
@@ -138,8 +138,9 @@ class UnlimitedCountDelay(_Unlimited):
             error += errors[1] + jnp.where(jnp.isinf(failures), 0, quadrature)
             intensity = jnp.exp(log_means[1] - log_means[0])
         else:
-            # A repair that does no harm keeps the intensity at 1 or more, which bounds the tail.
-            intensity = jnp.ones_like(p)
+            # It is at least 1, which bounds the tail. With p = 0 only its limit is needed, for that of ψ.
+            harmless = jnp.arange(len(self.chances)) * jnp.log1p(theta)
+            intensity = jnp.where(p > 0, 1, self.chances @ jnp.exp(theta * panel.clock[-1] - harmless))
         tally = Tally((1 - p) * failures, self.polya.major_hazard(failures), jnp.exp(log_means[0]))
         rates = (1 - p) * intensity, self.polya.major_hazard(intensity)
         reading = self._reading(panel, tally, log_means[0], rates, panel.width * integrals[0])

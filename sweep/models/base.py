@@ -15,14 +15,15 @@ from ..problem import COUNT_LIMIT, Problem
 class Route(NamedTuple):
     """The kernels for the rows where `rows` is true. A model's routes share out all its valid rows.
 
-    Each of `passes` gets the rows that the one before it failed. `elasticities` gets the solved rows,
-    with their policy variables and `status` added. `completion` names an output that some passes leave
-    null, and the kernel that works it out from the other outputs.
+    Each of `passes` gets the rows that the one before it failed, and the last gets its own failures again
+    under each of the settings `retries`. `elasticities` gets the solved rows, with their policy variables and
+    `status` added. `completion` names an output that some passes leave null, and the kernel that fills it.
     """
 
     rows: Any
     passes: tuple[Kernel, ...]
     elasticities: Kernel
+    retries: tuple[Mapping[str, float], ...] = ()
     completion: tuple[str, Kernel] | None = None
 
 
@@ -102,7 +103,7 @@ def refuse_settings(problem: Problem, *places: str) -> None:
             raise InputError(f"model '{problem.model}' does not take this key; remove it", place)
 
 
-def count_capacities(counts: Any, smallest: int = 32) -> Iterator[tuple[int, Any]]:
+def count_capacities(counts: Any, smallest: int) -> Iterator[tuple[int, Any]]:
     """Group given counts by the grid length that holds them, so that few kernels serve every count."""
     smaller, capacity = 0, smallest
     while smaller < COUNT_LIMIT:

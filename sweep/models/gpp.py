@@ -22,7 +22,7 @@ from ..kernels.parameters import (
 )
 from ..problem import COUNT_LIMIT, Problem
 from .base import Model, Route, refuse_settings, require_choice
-from .gpp_routes import find_routes
+from .gpp_routes import FIRST_PASS, find_routes
 
 LAW_NAMES = (*LAWS, "multistate")
 
@@ -101,6 +101,7 @@ class Gpp(Model):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
+        repair: tuple[Parameter, ...]
         delay = (ONSET,) if self.problem.m_pmf else (M, ONSET)
         if self.limits_repairs:
             repair = (replace(P, default=None, optional="repair_limit" in self.given), *REPAIR_LIMIT)
@@ -129,7 +130,7 @@ class Gpp(Model):
         settings = dict.fromkeys({"cost_repair", "cost_failure"} - self.given - {*self.derived}, math.nan)
         if "T" in self.variables and "T" not in self.given:
             settings["T_min"], settings["T_max"] = self.problem.search.age_bounds
-        return settings
+        return settings | FIRST_PASS
 
     @property
     def rules(self) -> tuple[Rule, ...]:

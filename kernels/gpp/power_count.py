@@ -1,0 +1,85 @@
+"""The fast kernel for policy `count` under a rising power-law hazard, with or without a count delay.
+
+On the clock u the (n + 1)-th failure comes at S = Σ_{i≤n} Eᵢ/rᵢ, a sum of exponentials with rates
+rᵢ = 1 + θ·max(i − m, 0). With t = uᵃ, the mean time in state n is (a/rₙ)·E S^(a−1), and for a < 1
+
+    E S^(a−1) = ∫₀^∞ s^(−a)·Π_{i≤n} rᵢ/(rᵢ + s) ds / Γ(1 − a).
+
+The product is a running one, so one set of nodes serves every k, and all its terms are positive.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..base import Row, stored
+from ..laws import Weibull
+from ..status import tolerance_of
+from .counts import best_count, pick, saving_if_known, wanted_counts, whole_cycle_tally
+from .cycle import PROCESS_AND_COSTS, Costs, Outcome, status_of
+
+# Below this shape the integrand falls too slowly towards s = 0 for these nodes.
+LEAST_SHAPE = 1.12
+# The trapezium rule in τ, with ln s = centre + 3·sinh τ.
+_STEP = 0.1
+_TAU = _STEP * np.arange(-51, 29)
+# The rule, and its difference from the rule with every second node.
+_RULES = np.column_stack([np.ones(len(_TAU)), (-1.0) ** np.arange(len(_TAU))])
+
+
+@dataclass(frozen=True)
+class PowerCount:
+    law: Weibull
+    capacity: int
+
+    @property
+    def width(self) -> int:
+        return 3 * len(_TAU) + 8 * self.capacity
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*(parameter.name for parameter in self.law.parameters), *PROCESS_AND_COSTS, "m", "k"}
+
+    def _lengths(self, row: Row) -> tuple[Array, Array]:
+        """Each count limit's cycle length, and its difference under the coarser rule."""
+        a, q = 1 / row["shape"], 1 - row["p"]
+        log_s = jnp.asarray(3 * np.sinh(_TAU) - np.log(self.capacity) / 2, a.dtype)
+        s, rules = jnp.exp(log_s), jnp.asarray(_RULES, a.dtype)
+        weights = (
+            jnp.exp((1 - a) * log_s - lax.lgamma(1 - a)) * a * jnp.asarray(3 * _STEP * np.cosh(_TAU), a.dtype)
+        )
+
+        def add(before: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
+            terms, sums = before
+            rate_before, rate = (1 + row["theta"] * jnp.maximum(i - row["m"], 0) for i in (n - 1, n))
+            terms = stored(terms * (q * rate_before) / (rate + s))
+            sums += jnp.matmul(terms, rules, precision="highest")
+            return (terms, sums), sums
+
+        # The first state's integrand falls slowly at large s, but its time is the mean life, Γ(1 + a).
+        first = jnp.exp(lax.lgamma(1 + a)) * jnp.array([1, 0], a.dtype)
+        later: Any = lax.scan(add, (weights / (1 + s), first), jnp.arange(1, self.capacity, dtype=a.dtype))[1]
+        lengths, differences = jnp.vstack([first, later]).T
+        return lengths, differences
+
+    def __call__(self, row: Row) -> dict[str, Array]:
+        hazard = self.law.hazard(row)
+        lengths, differences = self._lengths(row)
+        outcomes = Outcome.of(Costs.of(row), whole_cycle_tally(row["p"], self.capacity), lengths)
+        chosen, clear = best_count(outcomes.cost_rate, wanted_counts(row, self.capacity))
+        outcome, count = pick(chosen, (outcomes, jnp.arange(1, self.capacity + 1, dtype=lengths.dtype)))
+        # Halving the trapezium rule's step squares its error, give or take a modest factor.
+        rounding = jnp.finfo(lengths.dtype).eps * (20 + count + jnp.abs(hazard.log_unit))
+        error = 100 * jnp.square(differences / lengths).max() + rounding
+        trusted = (
+            (error < tolerance_of(error).cost / 5) & clear & outcome.is_representable(row, hazard.log_unit)
+        )
+        return outcome.in_user_units(row, hazard.log_unit) | {
+            "k": count,
+            "saving": saving_if_known(outcome.cost_rate, hazard, row),
+            "error": error,
+            "status": status_of(trusted, chosen[-1] & ("k" not in row)),
+        }

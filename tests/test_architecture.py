@@ -1,0 +1,35 @@
+"""The promises of docs/architecture.md."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+import sweep
+from sweep.kernels import laws
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_the_worked_example_adds_a_working_law(monkeypatch):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S)
+    namespace = dict(vars(laws))
+    exec(example, namespace)
+    monkeypatch.setitem(laws.LAWS, "burr", namespace["Burr"]())
+    costs = {"p": 1, "cost_planned": 1, "cost_failure": 5}
+    row = sweep.solve(law="burr", shape=3, weight=2, scale=10, T=float("inf"), **costs).iloc[0]
+    assert row.cost_rate == pytest.approx(5 / stats.burr12(3, 2, scale=10).mean(), rel=1e-9)
+
+
+def test_kernels_import_only_mathematics_and_each_other():
+    allowed = {"jax", "numpy", "optax", "math", "operator", "functools", "itertools"}
+    allowed |= {"collections", "dataclasses", "enum", "typing"}
+    for path in (ROOT / "kernels").rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts) - 1
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                assert {alias.name.split(".")[0] for alias in node.names} <= allowed, path
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level <= depth if node.level else node.module.split(".")[0] in allowed, path
