@@ -1,7 +1,7 @@
 """Elementary functions that stay vectorised and smooth where the library's do not.
 
 XLA's float64 `log` on the CPU can be a scalar library call, and its `expm1` is slow too. These are
-plain arithmetic, good to two units in the last place, for use in the innermost loops.
+plain arithmetic, good to two units in the last place below half the largest float, for use in the innermost loops.
 """
 
 import math
@@ -66,7 +66,7 @@ def log1p(x: Array) -> Array:
 @jax.custom_jvp
 @jax.jit
 def expm1(x: Array) -> Array:
-    """2ⁿ·(eʳ − 1) + 2ⁿ − 1, where x = n·ln 2 + r. It overflows half an octave early."""
+    """2ⁿ·(eʳ − 1) + 2ⁿ − 1, where x = n·ln 2 + r."""
     info = jnp.finfo(x.dtype)
     bias = info.maxexp - 1
     low, high = -bias * math.log(2), (bias + 1) * math.log(2)

@@ -9,12 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc, gammaln
 
-from .base import choose
+from .base import choose, stored
 from .elementary import exprel, log, log1p, log_largest, polynomial
 
 # The gamma series needs about 9·√shape terms, so this serves shapes up to a million.
 _MAX_TERMS = 10_000
-_TERMS_A_ROUND = 4
 
 
 @jax.jit
@@ -54,24 +53,22 @@ def _gamma_ratio(a: Array, z: Array, lower: Array) -> Array:
         lower_numerator = jnp.where(n == 2 * half, half, -(a + half)) * z
         return jnp.where(lower, lower_numerator, n * (a - n)), jnp.where(lower, a + n, z + 2 * n + 1 - a)
 
-    def add_terms(state: tuple[Array, ...]) -> Any:
+    def add_term(state: tuple[Array, ...]) -> Any:
         n, total, change, inverse, active = state
-        for _ in range(_TERMS_A_ROUND):
-            n += 1
-            numerator, denominator = terms(n)
-            following = 1 / (denominator + numerator * inverse)
-            change *= -numerator * inverse * following
-            inverse = following
-            total += jnp.where(active, change, 0)
+        n += 1
+        numerator, denominator = terms(n)
+        following = stored(1 / (denominator + numerator * inverse))
+        change = stored(change * -numerator * inverse * following)
+        total = stored(total + jnp.where(active, change, 0))
         # At a whole shape the fraction ends early but its derivative in the shape does not.
         unsettled = (jnp.abs(change) > eps * jnp.abs(total) / 8) | (~lower & (n * z < 60) & (n < 60))
-        return n, total, change, inverse, active & unsettled
+        return n, total, change, following, active & unsettled
 
     one = jnp.ones((), z.dtype)
     numerator, denominator = terms(one)
     first = numerator / denominator
     start = (one, jnp.where(lower, a, z + 1 - a) + first, first, 1 / denominator, jnp.ones(z.shape, bool))
-    _, total, _, _, active = lax.while_loop(lambda s: s[4].any() & (s[0] < _MAX_TERMS), add_terms, start)
+    _, total, _, _, active = lax.while_loop(lambda s: s[4].any() & (s[0] < _MAX_TERMS), add_term, start)
     return jnp.where(active, jnp.nan, total)
 
 
@@ -81,10 +78,10 @@ def gamma_hazard(a: Array) -> Callable[[Array], tuple[Array, Array]]:
 
     def at(x: Array) -> tuple[Array, Array]:
         x = jnp.minimum(x, log_largest(x) - 20)
-        z = a * jnp.exp(x)
+        z = stored(a * jnp.exp(x))
         log_density = log_peak - jnp.where(x < 1, a * x * (exprel(x) - 1), z - a * (1 + x))
         lower = z < a + 2
-        ratio = _gamma_ratio(a, z, lower)
+        ratio, log_density = stored((_gamma_ratio(a, z, lower), log_density))
         density = jnp.exp(log_density)
         failed = jnp.where(lower, density / ratio, 0)
         return choose(lower, (-log1p(-failed), density / (1 - failed)), (log(ratio) - log_density, ratio))

@@ -141,7 +141,8 @@ def spy(compiled, *rest):
         return outputs
     run_batch(call, *rest)
 sweep.executor._run_batch = spy
-frame = sweep.solve(shape=numpy.linspace(1.5, 4, 50_000), **{row!r})
+for _ in range(5):
+    frame = sweep.solve(shape=numpy.linspace(1.5, 4, 50_000), **{row!r})
 print(json.dumps([sorted(used), frame["T"].tolist()]))
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
@@ -168,7 +169,7 @@ def test_reference_cases_on_a_gpu(name):
 def programs(settings, given=(), everything=False):
     """The distinct programs of a problem: the first pass of each route, or all its kernels."""
     problem = define_problem(settings)
-    optional = {p.name for p in bind(problem, given).parameters if p.optional}
+    optional = {p.name for p in bind(problem, given).parameters if p.optional and p.default is None}
     model = bind(problem, {p.name for p in bind(problem, given).parameters} - optional | set(given))
     columns = {name: np.full(4, 2.0) for name in (*model.given, *model.derived, *model.settings)}
     if everything:

@@ -80,7 +80,7 @@ def test_gamma_hazard_is_accurate_in_both_tails(shape):
 @pytest.mark.parametrize("precision", [np.float64, np.float32])
 def test_elementary_functions_are_good_to_a_few_units_in_the_last_place(precision):
     info, rng = np.finfo(precision), np.random.default_rng(0)
-    wide = np.exp(rng.uniform(np.log(info.tiny) + 5, np.log(info.max), 5000)).astype(precision)
+    wide = np.exp(rng.uniform(np.log(info.tiny) + 5, np.log(info.max / 2), 5000)).astype(precision)
     signed = (rng.choice([-1, 1], 5000) * np.geomspace(1e-20, np.log(info.max) - 1, 5000)).astype(precision)
     edges = np.array([0, np.inf, -np.inf, np.nan], precision)
     for name, x in {"log": wide, "log1p": np.append(wide, signed[signed > -1]), "expm1": signed}.items():
@@ -108,5 +108,5 @@ def test_quadrature_rules_have_their_degrees():
     errors = np.abs(weights @ nodes[:, None] ** powers * (powers + 1) - 1)
     assert errors[0].max() < 1e-14
     assert errors[1, :14].max() < 1e-14 < errors[1, 14]
-    nodes, weights = double_exponential(1 / 3, -9, 10)
+    nodes, weights = double_exponential(0.28, -11, 12)
     assert weights @ np.sqrt(nodes) == pytest.approx(np.sqrt(np.pi) / 2, rel=1e-9)

@@ -31,7 +31,7 @@ _ROUGH_NODES, _NODES = 4, 20
 _REACH = 5.0
 # Hermite's rule carries the integral this far in s from where it was computed.
 _LONGEST_GAP = 0.03
-_LIFE_RULE = double_exponential(1 / 3, -9, 10)
+_LIFE_RULE = double_exponential(0.28, -11, 12)
 
 
 class _Point(NamedTuple):

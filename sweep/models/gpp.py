@@ -24,8 +24,6 @@ from ..problem import COUNT_LIMIT, Problem
 from .base import Model, Route, refuse_settings, require_choice
 from .gpp_routes import FIRST_PASS, find_routes
 
-LAW_NAMES = (*LAWS, "multistate")
-
 THETA = Parameter(
     "theta", "Rise in failure intensity, relative to the law, at each harmful repair", NON_NEGATIVE, 0
 )
@@ -67,7 +65,7 @@ class Gpp(Model):
     @classmethod
     def complete(cls, problem: Problem) -> Problem:
         refuse_settings(problem, "process", "search.N_max")
-        require_choice(problem.law, LAW_NAMES, "law")
+        require_choice(problem.law, (*LAWS, "multistate"), "law")
         if problem.law == "multistate" and problem.system is None:
             raise InputError("is missing; law 'multistate' needs a [system] table", "system")
         if problem.law != "multistate" and problem.system is not None:

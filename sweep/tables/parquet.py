@@ -16,6 +16,9 @@ PIECE_CELLS = 2**19
 
 
 class ParquetFile:
+    # On the class, because a reader may be closed at exit, after the module's own names are gone.
+    _FAULTS = (pa.ArrowException, OSError, UnicodeDecodeError)
+
     def __init__(self, path: Path) -> None:
         self.path, self._label = path.absolute(), str(path)
         with self._open() as file:
@@ -48,7 +51,7 @@ class ParquetFile:
                 self.path, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
             ) as file:
                 yield file
-        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        except self._FAULTS as error:
             reason = str(error).strip().split("\n")[0]
             raise InputError(
                 f"is not a readable Parquet file ({reason}); write it again", source=self._label

@@ -117,7 +117,7 @@ def test_the_oracle_notices_a_wrong_age_and_a_wrong_cost():
 
 def test_a_local_minimum_and_never_trade_places():
     row = {"shape": 0.7, "scale": 1, "theta": 2, "p": 0.01, "cost_repair": 1, "cost_failure": 30}
-    planned = np.geomspace(1, 30, 40)
+    planned = np.geomspace(3, 100, 40)
     frame = sweep.solve(law="weibull", **row, cost_planned=planned)
     assert set(frame.status) == {"ok", "never"}
     for index, cost in enumerate(planned):
