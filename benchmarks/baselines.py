@@ -43,7 +43,7 @@ def numba_newton(columns: Columns) -> Answers:
 
 
 def relife(columns: Columns, batch: int) -> Answers:
-    """It gives the ages only. A batch that it raises an error on raises here too."""
+    """It gives the ages only. A batch that it raises an error on counts as done, with NaN ages."""
     from relife import policies
     from relife.lifetime_models import Weibull
     from relife.stochastic_processes import NonHomogeneousPoissonProcess
@@ -57,9 +57,15 @@ def relife(columns: Columns, batch: int) -> Answers:
             ages = policy.compute_optimal_ar(cr=block["cost_repair"], cp=planned)
         return np.ravel(ages)
 
+    def attempt(block: Columns) -> Any:
+        try:
+            return solve(block)
+        except (RuntimeError, ValueError):
+            return np.full(row_count(block), np.nan)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return np.nan, _in_blocks(solve, columns, batch)
+        return np.nan, _in_blocks(attempt, columns, batch)
 
 
 def numpy_monotone(columns: Columns) -> Answers:

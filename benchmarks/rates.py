@@ -79,9 +79,10 @@ def _best_relife(columns: Columns) -> tuple[Method, int]:
     rates = {}
     for batch in baselines.RELIFE_BATCHES:
         rows = max(batch, 3000)
-        try:
-            seconds = _seconds(partial(baselines.relife, batch=batch), columns, rows)
-        except RuntimeError:
+        started = time.perf_counter()
+        _, ages = baselines.relife(head(columns, rows), batch)
+        seconds = time.perf_counter() - started
+        if np.isnan(ages).all():
             break
         rates[batch] = rows / seconds
         # Slow calls are worth making only while larger batches still help.
