@@ -98,7 +98,7 @@ def report(names: list[str], effort: Effort, device: str) -> Iterator[str]:
         yield _line(f"`{name}`", *cells, _rate(single), _errors(single))
 
     if "gpp_age" in names:
-        run, solve_rate = _in_new_process(commands.run_and_solve, RUN_ROWS[effort])
+        run, solve_rate = _in_new_process(commands.run_and_solve, RUN_ROWS[effort], effort.repeats)
         rates = ("`sweep run` rows/s", "`sweep.solve` rows/s")
         yield _heading("`gpp_age` to Parquet", "Rows", *rates, "Peak memory (MiB)", "Share", "Target")
         share = run.rate / solve_rate

@@ -71,20 +71,24 @@ def small_study_seconds(name: str, repeats: int, device: str) -> tuple[float, fl
     return cold, min(warm)
 
 
-def run_and_solve(rows: int) -> tuple[scale.Measurement, float]:
-    """`sweep run` on `gpp_age` rows, kernels cached, and the rate of `sweep.solve` on the same rows."""
+def run_and_solve(rows: int, repeats: int) -> tuple[scale.Measurement, float]:
+    """`sweep run` on `gpp_age` rows and the rate of `sweep.solve` on the same rows: each the best of its turns."""
     import sweep
     from sweep.study import load_study
 
-    scale.measure("design", min(rows, 2**18))
-    run = scale.measure("design", rows)
     with tempfile.TemporaryDirectory() as scratch:
         study = load_study(scale.write_study(Path(scratch), "design", rows))
-    times = []
-    # The first block is solved twice, so that compiling is left out.
-    for start in (0, *range(0, rows, _SOLVE_BLOCK)):
+
+    def solve_seconds(start: int) -> float:
         columns = study.scenarios(start, min(rows, start + _SOLVE_BLOCK)).parameters
         started = time.perf_counter()
         sweep.solve(**WORKLOADS["gpp_age"].settings, **columns)
-        times.append(time.perf_counter() - started)
-    return run, rows / sum(times[1:])
+        return time.perf_counter() - started
+
+    # This also fills the compilation cache for the command.
+    solve_seconds(0)
+    runs, solves = [], []
+    for _ in range(repeats):
+        runs.append(scale.measure("design", rows))
+        solves.append(sum(map(solve_seconds, range(0, rows, _SOLVE_BLOCK))))
+    return min(runs, key=lambda run: run.seconds), rows / min(solves)

@@ -1,6 +1,12 @@
-"""Fixed quadrature rules on [0, 1], as NumPy constants."""
+"""Fixed quadrature rules as NumPy constants, and a sum over their nodes."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
@@ -8,12 +14,13 @@ Vector = NDArray[np.float64]
 
 
 def gauss_legendre(count: int) -> tuple[Vector, Vector]:
+    """Nodes and weights on [0, 1]."""
     nodes, weights = legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
 def gauss_kronrod(count: int) -> tuple[Vector, Vector]:
-    """2·count + 1 nodes, and two lines of weights: Kronrod's, and those of the Gauss rule within it.
+    """2·count + 1 nodes on [0, 1], and two lines of weights: Kronrod's, and those of the Gauss rule within it.
 
     The added nodes are the roots of the Stieltjes polynomial, which is orthogonal to Pₙ·Pⱼ for j ≤ n.
     """
@@ -34,3 +41,14 @@ def double_exponential(step: float, first: int, last: int) -> tuple[Vector, Vect
     tau = step * np.arange(first, last + 1)
     nodes = np.exp(tau - np.exp(-tau))
     return nodes, step * nodes * (1 + np.exp(-tau)) * np.exp(-nodes)
+
+
+def weighted_sums(term: Callable[..., Sequence[Array]], columns: Sequence[Any], like: Array) -> list[Array]:
+    """Σ term(one entry of each column). A loop over the nodes leaves the batch as the axis to vectorise."""
+    table = [jnp.asarray(column, like.dtype) for column in columns]
+
+    def add(sums: list[Array], line: list[Array]) -> tuple[list[Array], None]:
+        return [total + part for total, part in zip(sums, term(*line), strict=True)], None
+
+    zeros = [jnp.zeros_like(like) for _ in jax.eval_shape(term, *(column[0] for column in table))]
+    return lax.scan(add, zeros, table)[0]

@@ -17,7 +17,7 @@ from .kernels.parameters import Columns
 
 # A CPU batch keeps about this many numbers live, to stay in cache.
 _CPU_BATCH_NUMBERS = 2**18
-_CPU_BATCH_ROWS = (8, 4096)
+_CPU_BATCH_ROWS = (8, 8192)
 _VECTOR = 8
 _GPU_BATCH_ROWS = (8, 2**20)
 # Temporaries and a second batch in flight take several times what a kernel keeps live.
@@ -37,7 +37,7 @@ class Executor:
         memory = (self.devices[0].memory_stats() or {}).get("bytes_limit")
         numbers = memory * _GPU_MEMORY_SHARE / 8 if memory else _CPU_BATCH_NUMBERS
         rows = int(np.clip(numbers // kernel.width, *(_GPU_BATCH_ROWS if memory else _CPU_BATCH_ROWS)))
-        # An odd number of whole vectors: at a power of two, the lines of a matrix evict each other from cache.
+        # An odd number of vectors: at a power of two, the lines of a matrix evict each other from cache.
         return self._shrunk.get(kernel, (rows // _VECTOR | 1) * _VECTOR)
 
     def run(
@@ -95,7 +95,7 @@ def _run_batch(compiled: Any, program: Program, columns: Columns, rows: Rows, ou
     with np.errstate(over="ignore"):
         for line, name in zip(block, program.inputs, strict=True):
             line[:count] = columns[name][where] if np.ndim(columns[name]) else columns[name]
-    # Padding repeats a real row, so that it never takes more iterations than the batch needs.
-    block[:, count:] = block[:, :1]
+    # Padding repeats the real rows, so that the batch takes the iterations that they need and no more.
+    block[:, count:] = block[:, np.arange(program.batch - count) % count]
     for name, values in compiled(block).items():
         out[name][where] = np.asarray(values)[:count]

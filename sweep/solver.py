@@ -65,8 +65,7 @@ class Solver:
                 chosen = valid & route.rows
                 self._solve_route(route, columns, chosen, out | {"status": status})
                 chosen &= status < Status.INVALID
-                if route.completion:
-                    name, kernel = route.completion
+                for name, kernel in route.completions:
                     self.executor.run(
                         kernel, columns | out, _select(chosen & np.isnan(out[name])), out, "float64"
                     )

@@ -182,7 +182,7 @@ def programs(settings, given=(), everything=False):
         if everything:
             solved = (*columns, *model.variables, "status", "cost_rate")
             kernels |= dict.fromkeys([route.elasticities] * problem.elasticities, solved)
-            kernels |= dict.fromkeys(route.completion[1:] if route.completion else (), solved)
+            kernels |= dict.fromkeys((kernel for _, kernel in route.completions), solved)
     return kernels.items()
 
 

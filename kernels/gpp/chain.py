@@ -8,6 +8,7 @@ Two methods of neighbouring order run side by side, and their difference estimat
 
 import functools
 import operator
+from math import comb
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -28,7 +29,7 @@ class _Modes(NamedTuple):
     eigenvalues: np.ndarray
     # From a mode's amplitude to its value at the end of the step.
     ends: np.ndarray
-    # From measure·zˡ at each power l and node to the integral of each mode, with z from −1 to 1 over the step.
+    # From the moments Σ weight·zˡ by both rules to each mode's integral, z going from −1 to 1 over the step.
     integrals: np.ndarray
     # From a function's values at `NODES` to amplitudes.
     projection: np.ndarray
@@ -36,21 +37,28 @@ class _Modes(NamedTuple):
 
 @functools.cache
 def _modes(precision: str) -> _Modes:
+    """With A the integration matrix, Aʲ·1 = ξʲ/j! on the step 0 ≤ ξ ≤ 1 has amplitude dʲ in the mode of eigenvalue d.
+
+    So the modes follow from the eigenvalues by Lagrange's formula. That holds exactly even for rounded
+    eigenvalues, whereas computed eigenvectors would leave a bias that adds up along the march.
+    """
     parts, powers = [], _SIZES[precision][0]
-    for size, weights in zip(_SIZES[precision], WEIGHTS, strict=True):
+    for size, weights, own_rule in zip(_SIZES[precision], WEIGHTS, np.eye(2), strict=True):
         integration = legendre.legint(np.eye(size), lbnd=-1, scl=0.5)
         integration[size - 1] += integration[size]
-        eigenvalues, vectors = np.linalg.eig(integration[:size])
-        # Scaled so that the constant 1 has amplitude 1 in every mode.
-        vectors = vectors * np.linalg.solve(vectors, np.eye(size)[0])
+        eigenvalues = np.linalg.eigvals(integration[:size])
+        wide, factorials = eigenvalues.astype(np.clongdouble), np.cumprod([1, *range(1, size)])
+        # The coefficients of Legendre polynomials in ξ, and of powers of ξ in z = 2ξ − 1.
+        in_step = [[(-1) ** (n + j) * comb(n, j) * comb(n + j, j) for n in range(size)] for j in range(size)]
+        in_z = np.array([[comb(j, n) / 2**j for n in range(powers)] for j in range(size)])
         to_legendre = legendre.legvander(2 * NODES - 1, size - 1) * (2 * np.arange(size) + 1)
-        projection = np.linalg.solve(vectors, to_legendre.T * weights)
-        shapes = (vectors * np.where(eigenvalues.imag > 0, 2, 1)).T
-        monomials = [np.pad(legendre.leg2poly(shape), (0, powers))[:powers] for shape in shapes]
-        integrals = np.array([np.outer(monomial, weights).ravel() for monomial in monomials])
-        columns = eigenvalues, shapes.sum(axis=1), integrals, projection
-        parts.append([column[eigenvalues.imag >= 0] for column in columns])
-    return _Modes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        for index in np.flatnonzero(eigenvalues.imag >= 0):
+            own, others = wide[index], np.delete(wide, index)
+            lagrange = functools.reduce(np.convolve, ([-other, 1] / (own - other) for other in others))
+            shape = lagrange / factorials * (2 if own.imag > 0 else 1)
+            projection = (own ** np.arange(size) * factorials) @ in_step @ to_legendre.T * weights
+            parts.append((own, shape.sum(), np.outer(shape @ in_z, own_rule).ravel(), projection))
+    return _Modes(*(np.array(column, complex) for column in zip(*parts, strict=True)))
 
 
 def _split(values: np.ndarray, like: Array) -> tuple[Array, Array]:
@@ -88,7 +96,8 @@ def solve_chain(
     modes = _modes(values.dtype.name)
     eigen_re, eigen_im = _split(modes.eigenvalues, values)
     end_re, end_im = _split(modes.ends, values)
-    moments = measure * _powers(2 * nodes - 1, _SIZES[values.dtype.name][0])
+    terms = measure * _powers(2 * nodes - 1, _SIZES[values.dtype.name][0])
+    moments = jnp.matmul(terms, jnp.asarray(WEIGHTS.T, values.dtype), precision="highest")
     sum_re, sum_im = _apply(modes.integrals, moments.ravel())
 
     def follow(before: list[Array], state: tuple[Array, Array, Array]) -> tuple[list[Array], Any]:
@@ -115,7 +124,7 @@ def solve_chain(
             jnp.append(first, values),
             [jnp.append(*pair) for pair in zip(leading, sums, strict=True)],
         )
-    totals = [(measure * jnp.asarray(weights, values.dtype)).sum() for weights in WEIGHTS]
+    totals = moments[0, 0], moments[0, 1]
     return stored(
         ([values + end for end in ends], [starts * t + s for t, s in zip(totals, sums, strict=True)])
     )

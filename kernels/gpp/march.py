@@ -33,6 +33,11 @@ def _vast(like: Array) -> float:
     return float(jnp.finfo(like.dtype).max) * 1e-10
 
 
+def _useless(like: Array) -> float:
+    """The error at which a march is given up."""
+    return 100 * tolerance_of(like).cost
+
+
 class Point(NamedTuple):
     """The march up to log age `x`. Arrays have one entry a policy."""
 
@@ -170,7 +175,7 @@ class March:
 
     def goes_on(self, unfinished: Array, point: Point, width: Array, panels: Array) -> Array:
         """Whether more than the share `stragglers` of the batch is unfinished and can still succeed."""
-        hopeful = (point.error < tolerance_of(width).cost) & (point.x + width > point.x)
+        hopeful = (point.error < _useless(width)) & (point.x + width > point.x)
         return (batch_mean((unfinished & hopeful).astype(width.dtype) - self.stragglers) > 0) & (
             panels < _MAX_PANELS
         )
@@ -209,4 +214,4 @@ def evaluate(march: March, marginal_matters: bool = False) -> Evaluation:
     reached = Outcome.of(march.costs, tally, point.length)
     outcome = choose(point.x >= march.latest, reached, ending.beyond(point.length, march.latest))
     outcome = choose(march.open_ended, ending.limit(point.length, marginal), outcome)
-    return Evaluation(outcome, marginal, jnp.where(done, point.error, jnp.inf))
+    return Evaluation(outcome, marginal, jnp.where(done & (point.error < _useless(width)), point.error, jnp.inf))

@@ -12,16 +12,18 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..base import Row, stored
 from ..elementary import log
 from ..hazard import InvertibleLaw
-from ..quadrature import double_exponential, gauss_legendre
+from ..laws import Exponential, Weibull
+from ..quadrature import gauss_legendre, weighted_sums
 from ..search import minimise
 from ..status import tolerance_of
 from .cycle import PROCESS_AND_COSTS, Costs, Outcome, saving, status_of
 from .ending import endless_rate
+from .mean_life import mean_life
 from .polya import Polya
 
 # With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
@@ -31,7 +33,6 @@ _ROUGH_NODES, _NODES = 4, 20
 _REACH = 5.0
 # Hermite's rule carries the integral this far in s from where it was computed.
 _LONGEST_GAP = 0.03
-_LIFE_RULE = double_exponential(0.28, -11, 12)
 
 
 class _Point(NamedTuple):
@@ -44,15 +45,6 @@ class _Point(NamedTuple):
     bend: Array
     marginal: Array
     marginal_slope: Array
-
-
-def _weighted_sums(term: Callable[..., tuple[Array, ...]], *columns: np.ndarray, like: Array) -> list[Array]:
-    """Σ term(column entries). Looping over nodes leaves the batch as the axis that is vectorised."""
-    table = jnp.asarray(np.stack(columns, axis=1), like.dtype)
-    zeros = [jnp.zeros_like(like) for _ in jax.eval_shape(term, *table[0])]
-    return lax.scan(
-        lambda sums, line: ([a + b for a, b in zip(sums, term(*line), strict=True)], None), zeros, table
-    )[0]
 
 
 class _Scenario(NamedTuple):
@@ -79,26 +71,29 @@ class _Scenario(NamedTuple):
     def length(self, point: _Point, nodes: int) -> tuple[Array, Array]:
         """L(T) = T·S(T) + ∫₀^Λ(T) t(u)·(−G′(u)) du, and its estimated relative error.
 
-        The same nodes integrate −G′ and −G′·ln G, whose values are known: their errors are the estimate.
+        The same nodes integrate −G′, −G′·ln G and (u·t)′, whose integrals are known. Between them they have
+        all that is hard in the integrand, so their errors are the estimate.
         """
         age = jnp.exp(point.x)
         if not self.major_failures:
             return age, jnp.zeros_like(age)
         p, end = self.process.p, jnp.exp(point.s)
 
-        def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, Array, Array]:
+        def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, ...]:
             hazard, intensity = self.process.hazard_and_intensity(end * share)
-            density = stored(weight * intensity * jnp.exp(-hazard))
-            return density * jnp.exp(self.log_age(point.s + log_share)), density, density * hazard
+            x, stretch = jax.jvp(self.log_age, (point.s + log_share,), (jnp.ones_like(end),))
+            density, t = stored((weight * intensity * jnp.exp(-hazard), jnp.exp(x)))
+            return density * t, density, density * hazard, weight * t * (1 + stretch)
 
         sigma, weights = gauss_legendre(nodes)
         columns = sigma**_POWER, _POWER * np.log(sigma), _POWER * sigma ** (_POWER - 1) * weights
-        lost, failed, moment = (p * end * total for total in _weighted_sums(term, *columns, like=end))
+        lost, failed, moment, area = (p * end * total for total in weighted_sums(term, columns, like=end))
         hazard = p * point.exposure
         survival = jnp.exp(-hazard)
         length = age * survival + lost
         residual = jnp.abs(failed + survival - 1) + jnp.abs(moment + (1 + hazard) * survival - 1)
-        return stored((length, residual * age / length))
+        residual = residual * age + jnp.abs(area - p * end * age)
+        return stored((length, residual / length))
 
     def length_near(self, anchor: _Point, length: Array, point: _Point) -> Array:
         """Carry L from `anchor` to `point` by the trapezium rule with end corrections."""
@@ -124,13 +119,8 @@ class _Scenario(NamedTuple):
         return log(clock * log(1 + (harm + 1e-3)) / (harm + 1e-3))
 
     def unplanned_rate(self) -> Array:
-        """The limit of C: its length is ∫₀^∞ t·e^−y dy over y = −ln S, by a double-exponential rule."""
-
-        def term(hazard: Array, weight: Array) -> tuple[Array]:
-            return (weight * jnp.exp(self.log_age(log(self.process.clock_at(hazard)))),)
-
-        (life,) = _weighted_sums(term, *_LIFE_RULE, like=self.process.p)
-        return self.costs.total(self.process.final_tally(self.published)) / life
+        cost = self.costs.total(self.process.final_tally(self.published))
+        return cost / mean_life(self.log_age, self.process)
 
 
 @dataclass(frozen=True)
@@ -144,7 +134,7 @@ class RisingAge:
 
     @property
     def width(self) -> int:
-        return 64
+        return 32
 
     @property
     def inputs(self) -> set[str]:
@@ -180,13 +170,15 @@ class RisingAge:
             if self.major_failures:
                 gap = jnp.abs(s - anchor.s)
                 found &= gap < _LONGEST_GAP
-                error += gap**5 / 20
+                error += gap**5 / 4
             return point, scenario.length_near(anchor, length, point), error, found
 
+        # Only a power law has no other singularity near Λ = 0.
+        nodes = _NODES if isinstance(self.law, Weibull | Exponential) else 2 * _NODES
         start = scenario.guess()
         if self.major_failures and self.age != "given":
             start = improve(start, _ROUGH_NODES, 0.1)[0].s
-        point, length, error, trusted = improve(start, _NODES, tolerance.age**0.5 / 30)
+        point, length, error, trusted = improve(start, nodes, tolerance.age**0.5 / 30)
         outcome = Outcome.of(scenario.costs, process.tally(point.exposure, self.published), length)
 
         u = jnp.exp(point.s)

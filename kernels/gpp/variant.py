@@ -90,7 +90,7 @@ class Variant:
             bound,
             tuple(stops),
             # A long chain takes many panels, whose errors add up.
-            tolerance=panel_error / max(1, self.chain_length / 64),
+            tolerance=panel_error / max(1, self.chain_length / 32),
             outlives_tail=self.published,
             stragglers=stragglers,
             concave_tail=isinstance(self.law, PlainLaw) and not self.m_pmf,

@@ -17,14 +17,14 @@ class Route(NamedTuple):
 
     Each of `passes` gets the rows that the one before it failed, and the last gets its own failures again
     under each of the settings `retries`. `elasticities` gets the solved rows, with their policy variables and
-    `status` added. `completion` names an output that some passes leave null, and the kernel that fills it.
+    `status` added. Each of `completions` names an output, and a kernel for the rows where it is still null.
     """
 
     rows: Any
     passes: tuple[Kernel, ...]
     elasticities: Kernel
     retries: tuple[Mapping[str, float], ...] = ()
-    completion: tuple[str, Kernel] | None = None
+    completions: tuple[tuple[str, Kernel], ...] = ()
 
 
 class Model(ABC):

@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels.base import Kernel
 from ..kernels.gpp.follow_up import Elasticities, Saving
 from ..kernels.gpp.general import General
+from ..kernels.gpp.mean_life import LONGEST_DELAY, RisingSaving
 from ..kernels.gpp.power_count import LEAST_SHAPE, PowerCount
 from ..kernels.gpp.repair_limit import RepairLimit
 from ..kernels.gpp.rising_age import RisingAge
@@ -20,7 +21,7 @@ from .base import Model, Route, count_capacities
 
 # Settings of the general kernel. The first pass does not wait for the slowest rows of a batch. The second
 # repeats it for those, with the same result, and the third is the careful one.
-FIRST_PASS = {"panel_share": 0.07, "stragglers": 0.06}
+FIRST_PASS = {"panel_share": 0.07, "stragglers": 0.08}
 _RETRIES = ({"stragglers": 0.0}, {"panel_share": 1e-4, "stragglers": 0.0})
 
 
@@ -36,8 +37,9 @@ def find_routes(
             variant = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
             elasticities = Elasticities(variant, model.continuous, age, repair_limit)
             for fast, by_kernel in _fast_passes(model, variant, columns):
-                rows, passes = by_delay & by_count & by_kernel, (*fast, General(variant, optimizer))
-                yield Route(rows, passes, elasticities, _RETRIES, ("saving", Saving(unlimited)))
+                for savings, by_saving in _savings(model, unlimited, columns):
+                    rows = by_delay & by_count & by_kernel & by_saving
+                    yield Route(rows, (*fast, General(variant, optimizer)), elasticities, _RETRIES, savings)
 
 
 def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant, Any]]:
@@ -55,7 +57,7 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant,
     if pmf:
         yield Variant(law, delay="count", m_pmf=pmf), counted
     elif counted.any():
-        for capacity, rows in count_capacities(counts, smallest=12):
+        for capacity, rows in count_capacities(counts, smallest=LONGEST_DELAY):
             yield Variant(law, delay="count", m_capacity=capacity), counted & rows
 
 
@@ -88,3 +90,13 @@ def _fast_passes(
         served = columns["shape"] >= LEAST_SHAPE
         yield (PowerCount(law, variant.k_capacity),), served
     yield (), np.logical_not(served)
+
+
+def _savings(model: Model, unlimited: Variant, columns: Columns) -> Iterator[tuple[Any, Any]]:
+    """The kernels for `saving`, where the pass that solved a row did not give it."""
+    law, general, served = unlimited.law, ("saving", Saving(unlimited)), np.False_
+    plain = unlimited.delay != "time" and not model.problem.m_pmf and not unlimited.published
+    if plain and unlimited.m_capacity <= LONGEST_DELAY and isinstance(law, InvertibleLaw):
+        served = law.rises(columns)
+        yield (("saving", RisingSaving(law)), general), served
+    yield (general,), np.logical_not(served)

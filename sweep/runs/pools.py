@@ -52,7 +52,7 @@ class LocalPool(Pool):
     """A solve uses every core, so a few threads are enough to hide reading and writing behind it."""
 
     def __init__(self) -> None:
-        self._lanes = min(4, 2 + usable_cores() // 8)
+        self._lanes = min(4, 3 + usable_cores() // 16)
         self._threads = ThreadPoolExecutor(self._lanes)
         self._worker: Worker | None = None
 
