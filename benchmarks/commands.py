@@ -72,7 +72,7 @@ def small_study_seconds(name: str, repeats: int, device: str) -> tuple[float, fl
 
 
 def run_and_solve(rows: int, repeats: int) -> tuple[scale.Measurement, float]:
-    """`sweep run` on `gpp_age` rows and the rate of `sweep.solve` on the same rows: each the best of its turns."""
+    """`sweep run` on `gpp_age` rows and the rate of `sweep.solve` on the same rows, each at its best."""
     import sweep
     from sweep.study import load_study
 

@@ -1,7 +1,7 @@
 """Elementary functions that stay vectorised and smooth where the library's do not.
 
 XLA's float64 `log` on the CPU can be a scalar library call, and its `expm1` is slow too. These are
-plain arithmetic, good to two units in the last place below half the largest float, for use in the innermost loops.
+plain arithmetic, for the innermost loops, good to two units in the last place up to half the largest float.
 """
 
 import math

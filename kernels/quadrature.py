@@ -20,7 +20,7 @@ def gauss_legendre(count: int) -> tuple[Vector, Vector]:
 
 
 def gauss_kronrod(count: int) -> tuple[Vector, Vector]:
-    """2·count + 1 nodes on [0, 1], and two lines of weights: Kronrod's, and those of the Gauss rule within it.
+    """2·count + 1 nodes on [0, 1], and two lines of weights: Kronrod's, and the embedded Gauss rule's.
 
     The added nodes are the roots of the Stieltjes polynomial, which is orthogonal to Pₙ·Pⱼ for j ≤ n.
     """

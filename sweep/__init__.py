@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from .reporting.publishing import report as report
     from .runs.engine import run as run
     from .runs.frames import load as load
-    from .states import reliability as reliability
-    from .states import state_probabilities as state_probabilities
     from .simulation.checks import simulate as simulate
     from .simulation.checks import verify as verify
+    from .states import reliability as reliability
+    from .states import state_probabilities as state_probabilities
 
 # Imported on first use, so that `sweep --help` starts without JAX.
 _MODULE_OF = {

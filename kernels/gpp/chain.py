@@ -37,7 +37,7 @@ class _Modes(NamedTuple):
 
 @functools.cache
 def _modes(precision: str) -> _Modes:
-    """With A the integration matrix, Aʲ·1 = ξʲ/j! on the step 0 ≤ ξ ≤ 1 has amplitude dʲ in the mode of eigenvalue d.
+    """On the step 0 ≤ ξ ≤ 1, the j-th integral of 1, ξʲ/j!, has amplitude dʲ in the mode of eigenvalue d.
 
     So the modes follow from the eigenvalues by Lagrange's formula. That holds exactly even for rounded
     eigenvalues, whereas computed eigenvectors would leave a bias that adds up along the march.

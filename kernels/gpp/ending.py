@@ -33,8 +33,9 @@ class Ending:
         self.hazard, self.polya, self.costs, self.tally = hazard, polya, costs, tally
         self.cost = costs.total(tally)
         self.by_age_only = decay == 0
-        # Whether the mean length is infinite.
-        self.endless = self.by_age_only | (_excess_over_one(decay * hazard.tail_index) <= 0)
+        # Far out, t·S falls like t to the power −`convergence`. If it does not, the mean length is infinite.
+        self.convergence = _excess_over_one(decay * hazard.tail_index)
+        self.endless = self.by_age_only | (self.convergence <= 0)
 
     def _endless_rate(self, far_marginal: Array | float = jnp.nan) -> Array:
         rate = endless_rate(self.hazard, self.polya, self.costs, far_marginal)

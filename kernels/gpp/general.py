@@ -16,7 +16,7 @@ from .variant import Variant, log_age
 
 
 class _Answer(NamedTuple):
-    """Each policy at its age. The flags say that it is infinite, that it is a bound, and that it is in doubt."""
+    """Each policy at its age. The flags say whether that is infinite, a bound, or in doubt."""
 
     outcome: Outcome
     age: Array
@@ -73,7 +73,7 @@ class General:
                 at_limit |= chosen[-1]
                 # Lengths that overflow cannot be ranked.
                 unsure |= jnp.isinf(outcome.cycle_length) & ~march.ending.endless
-        error += _rounding(march, outcome)
+        error += _rounding(march, outcome, age)
         trusted = (error < tolerance) & clear & ~unsure & ~jnp.isnan(outputs["cost_rate"])
         if doubt_of(error):
             # What overflows in single precision may not in double.
@@ -91,12 +91,16 @@ def _search(march: March, ages: tuple[Array, Array], optimizer: str) -> tuple[_A
     age = jnp.where(never, jnp.inf, jnp.where(best.x == march.bound, ages[1], age))
     at_bound = ~never & ((best.x == earliest) | (best.x == march.latest))
     unsure = ~never & ~(best.age_error < tolerance_of(error).age)
-    unsure |= march.open_ended & (jnp.abs(best.rank / limit.cost_rate - 1) < doubt_of(error))
+    if doubt := doubt_of(error):
+        # Double precision can tell a near-tie with the limit, and follow an endless cycle further.
+        near_tie = jnp.abs(best.rank / limit.cost_rate - 1) < doubt
+        unsure |= march.open_ended & (near_tie | (march.ending.endless & (best.x == march.latest)))
     return _Answer(choose(never, limit, best.outcome), age, never, at_bound, unsure), limit.cost_rate, error
 
 
-def _rounding(march: March, outcome: Outcome) -> Array:
-    """Rounding in the log of the age, which a cost that grows like e^(θΛ) magnifies."""
-    repairs = jnp.where(jnp.isfinite(outcome.repairs), outcome.repairs, 0)
-    in_log_age = jnp.finfo(repairs.dtype).eps * (8 + jnp.abs(march.hazard.log_unit))
-    return in_log_age * (2 + 4 * jnp.log(1 + repairs))
+def _rounding(march: March, outcome: Outcome, age: Array) -> Array:
+    """Rounding in logarithms, magnified by a cost like e^(θΛ) and by a tail that barely converges."""
+    repairs, length = (jnp.where(jnp.isfinite(v), v, 1) for v in (outcome.repairs, outcome.cycle_length))
+    in_cost = (8 + jnp.abs(march.hazard.log_unit)) * (2 + 4 * jnp.log(1 + repairs))
+    in_tail = jnp.where(jnp.isinf(age) & ~march.ending.endless, 2 / march.ending.convergence, 0)
+    return jnp.finfo(age.dtype).eps * (in_cost + in_tail + 2 * jnp.abs(jnp.log(length)))

@@ -19,7 +19,8 @@ from .ending import Ending
 from .origin import find_origin
 from .process import NODES, Panel, Process, Reading
 
-_MAX_PANELS = 6000
+# Single precision gives up sooner, since what it leaves is done in double.
+_MAX_PANELS = {"float64": 6000, "float32": 150}
 # A panel's error grows with about this power of its width.
 _ORDER = 13
 # No panel lets the clock grow by more than this logarithm, so that its nodes see all that happens in it.
@@ -67,7 +68,7 @@ class Trial(NamedTuple):
 
 @dataclass
 class March:
-    """One scenario's march up to log age `bound`, for the `wanted` policies. Panels end at each of `stops`."""
+    """One scenario's march to log age `bound`, for the `wanted` policies. Panels end at each of `stops`."""
 
     hazard: Hazard
     process: Process
@@ -81,7 +82,7 @@ class March:
     outlives_tail: bool
     # Whether ln(tS) is sure to be concave in x, which makes `Point.share` a true bound.
     concave_tail: bool
-    # The share of the batch that is not worth waiting for. Those rows fail, and are gathered for another pass.
+    # The share of the batch that is not worth waiting for. Those rows are left to another pass.
     stragglers: Array | float
 
     def __post_init__(self) -> None:
@@ -89,7 +90,9 @@ class March:
         self.ending = Ending(self.hazard, polya, self.costs, process.final_tally(), process.final_decay)
         self.open_ended = jnp.isinf(self.bound)
         # An endless cycle is followed as far as floats allow.
-        horizon = lax.stop_gradient(jnp.minimum(0.8 * largest, largest - 1 - self.hazard.log_unit))
+        horizon = lax.stop_gradient(
+            jnp.minimum(min(0.8 * largest, largest - 26), largest - 1 - self.hazard.log_unit)
+        )
         self.latest = jnp.where(self.ending.endless & self.open_ended, horizon, self.bound)
         # With Λ a tenth of the way to doubling the cycle's cost, any much earlier age is worse.
         per_failure = jnp.maximum(self.costs.repair + polya.p * self.costs.failure, 1)
@@ -125,7 +128,7 @@ class March:
         clocks, clock_rates = stored(self.hazard.at(x))
         state, reading = self.process.advance(anchor.state, Panel(end, width, x, anchor.clock, clocks))
         reading = stored(reading)
-        opening, closing, clock, clock_rate = stored((clocks[0], clocks[-2], clocks[-1], clock_rates[-1]))
+        opening, clock, clock_rate = stored((clocks[0], clocks[-1], clock_rates[-1]))
         length = anchor.length + reading.length
         length = jnp.where(length > _vast(length), jnp.inf, length)
         # The tangent of ln(tS) bounds what is left.
@@ -137,13 +140,17 @@ class March:
         weight = jnp.sqrt(jnp.sqrt(anchor.share)) if marginal_matters else anchor.share
         length_error = reading.length_error / jnp.maximum(length, jnp.exp(self.origin.first))
         error = stored(jnp.where(counts, length_error + weight * reading.state_error, 0)).sum()
-        # Survival must not fall unseen between the last node and the end.
-        fastest_exit = stored(jnp.where(self.is_live(anchor), jnp.abs(reading.exit_rate), 0)).max()
+        # t·S must not fall unseen between the last node and the end.
+        unseen = (
+            stored(jnp.where(self.is_live(anchor) & (decay > 0), decay, 0)).max()
+            * width
+            * (1 - NODES[-2]).item()
+        )
         floor = 1e-6 * self.origin.clock
         excesses = (
             jnp.exp(log(error / self.tolerance) / _ORDER),
             log((clock + floor) / (opening + floor)) / _LONGEST_LEAP,
-            jnp.sqrt(3 * fastest_exit * jnp.abs(clock - closing)),
+            jnp.sqrt(3 * unseen),
         )
         point = Point(end, clock, clock_rate, state, length, growth, share, anchor.error + error)
         marginal = self.costs.marginal(reading.repair_rate, reading.failure_rate) * clock_rate
@@ -177,7 +184,7 @@ class March:
         """Whether more than the share `stragglers` of the batch is unfinished and can still succeed."""
         hopeful = (point.error < _useless(width)) & (point.x + width > point.x)
         return (batch_mean((unfinished & hopeful).astype(width.dtype) - self.stragglers) > 0) & (
-            panels < _MAX_PANELS
+            panels < _MAX_PANELS[width.dtype.name]
         )
 
 
@@ -214,4 +221,6 @@ def evaluate(march: March, marginal_matters: bool = False) -> Evaluation:
     reached = Outcome.of(march.costs, tally, point.length)
     outcome = choose(point.x >= march.latest, reached, ending.beyond(point.length, march.latest))
     outcome = choose(march.open_ended, ending.limit(point.length, marginal), outcome)
-    return Evaluation(outcome, marginal, jnp.where(done & (point.error < _useless(width)), point.error, jnp.inf))
+    return Evaluation(
+        outcome, marginal, jnp.where(done & (point.error < _useless(width)), point.error, jnp.inf)
+    )

@@ -15,7 +15,8 @@ class Origin(NamedTuple):
     """No optimum lies much before log age `first`, where Λ is about `clock`.
 
     The march begins earlier, at `start`. Counting no failure until then lengthens the cycle by less than
-    t·Λ there, which is `error` of the age at `first`.
+    t·Λ there, which is `error` of the age at `first`. Λ is also so far below `clock` there that C is
+    still falling, however steep the law.
     """
 
     clock: Array
@@ -28,7 +29,7 @@ def find_origin(hazard: Hazard, clock: Array, latest: Array, error: Array | floa
     """Solve ln Λ + tilt·x = target twice, roughly and from below: for `first`, and from there for `start`."""
 
     def solve(found: tuple[Array, Array], tilt: Array) -> tuple[tuple[Array, Array], Array]:
-        target = jnp.where(tilt == 0, jnp.log(clock), found[0] + jnp.log(error))
+        target = jnp.where(tilt == 0, jnp.log(clock), found[0] + jnp.log(jnp.minimum(error, 1e-5 * clock)))
 
         def refine(carry: tuple[Array, ...]) -> Any:
             x, low, high, done, _, count = carry

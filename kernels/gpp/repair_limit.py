@@ -13,7 +13,10 @@ from ..special import normal_hazard
 
 @dataclass(frozen=True)
 class RepairLimit:
-    """p = Φ̄(b)/Φ̄(a) and cost_repair = μ + σ·(φ(a) − φ(b))/(Φ(b) − Φ(a)), with a = −μ/σ and b = (limit − μ)/σ."""
+    """p = Φ̄(b)/Φ̄(a) and cost_repair = μ + σ·(φ(a) − φ(b))/(Φ(b) − Φ(a)).
+
+    Here a = −μ/σ and b = (limit − μ)/σ are the ends of the truncated normal cost.
+    """
 
     limit_given: bool
 

@@ -84,6 +84,22 @@ def longest_width(march: March, point: Point) -> Array:
     return jnp.where(applies, 0.9 * _CLOCK_GROWTH * point.clock / point.clock_rate, jnp.inf)
 
 
+def _may_cross(before: Gauge, after: Gauge, change: Array, decline: Array) -> Array:
+    """Whether a slope with one sign at both ends may change it in between.
+
+    Take it as a parabola a·(1 − τ) + b·τ − bulge·τ·(1 − τ) in x, weighted by an exponential pace.
+    The `change` in ln C fixes its bulge, and it reaches 0 if that is over (√a + √b)². Half leaves a margin.
+    """
+    a, b = jnp.abs(before.slope), jnp.abs(after.slope)
+    stretch = log(after.point.length / before.point.length)
+    # Under that weight, τ has mean ½ − lean·y and τ·(1 − τ) has mean lean, by the Langevin function of y.
+    y, ratio = (decline + stretch) / 2, after.pace / before.pace
+    lean = jnp.where(jnp.abs(y) < 0.05, 1 / 6, ((1 + ratio) / (1 - ratio) - 1 / y) / (2 * y))
+    least_mean = (a + b) / 2 + (a - b) * lean * y - lean * ((a + b) / 2 + jnp.sqrt(a * b))
+    noise = 30 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
+    return least_mean * stretch - change * jnp.sign(before.slope) > noise
+
+
 def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, contenders: Array) -> Array:
     """The panel's width over the width that resolves the `contenders`, the policies that may yet win."""
     low, high = _shaping_clocks(march)
@@ -97,14 +113,10 @@ def excess_width(march: March, before: Gauge, after: Gauge, trial: Trial, conten
     a, b = jnp.abs(before.slope), jnp.abs(after.slope)
     # The further ψ is from C, the less a long panel can hide.
     clearance = jnp.where(before.slope * after.slope > 0, jnp.minimum(a, b), 0)
-    fall = log(before.point.growth / after.point.growth) / (_SURVIVAL_FALL * (1 + 8 * clearance))
+    decline = log(before.point.growth / after.point.growth)
+    fall = decline / (_SURVIVAL_FALL * (1 + 8 * clearance))
     rise = jnp.where(before.slope < 0, change / _COST_RISE, 0)
-    # A parabola with slopes a and b at the ends, and the mean that the change of cost shows, crosses 0 in
-    # between if 3·mean < a + b − √(ab). Half of the last term leaves a margin.
-    stretch = log(after.point.length / before.point.length)
-    shortfall = (a + b - jnp.sqrt(a * b) / 2) * stretch - 3 * change * jnp.sign(before.slope)
-    noise = 100 * jnp.maximum(INSIGNIFICANT, jnp.finfo(a.dtype).eps)
-    hides = (clearance > 0) & (clearance < 0.5) & (shortfall > noise)
+    hides = (clearance > 0) & (clearance < 0.5) & _may_cross(before, after, change, decline)
     each = jnp.maximum(jnp.maximum(fall, rise), jnp.where(hides, 1.7, shared))
     # Excesses are compared as cubes, so that only the largest needs a root.
     cubes = jnp.maximum(

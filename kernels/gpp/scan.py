@@ -18,7 +18,7 @@ from .march import March, Trial, up_to_last
 from .resolution import INSIGNIFICANT, Gauge, excess_width, longest_width, lower_bound
 
 # Once C is this many times its least value, it does not come back.
-_HOPELESS = 1e30
+_HOPELESS = 1e20
 
 
 class Minimum(NamedTuple):
@@ -144,19 +144,17 @@ class Scan:
             jnp.where(resolved, (here.gradient - last.gradient) / (x - last.x), last.curvature)
         )
         shift = jnp.where(curvature > 0, -here.gradient / curvature, jnp.inf)
-        moved = jnp.abs(x - last.x)
 
         crossing = (
             allowed & (anchor.slope < 0) & (here.slope >= 0) & (here.slope - anchor.slope > INSIGNIFICANT)
         )
-        floor = lower_bound(anchor, here, ahead, shift, moved)
+        floor = lower_bound(anchor, here, ahead, shift, jnp.abs(x - last.x))
         opened = jnp.where(accepted & crossing & jnp.isfinite(here.point.length), floor, jnp.inf)
         floor = stored(jnp.where(searching, jnp.fmax(floor, s.floor), opened))
 
         converged = jnp.abs(shift) < self.close
-        stalled = (jnp.abs(here.gradient) < 4 * self.eps) | (
-            (self.policies == s.search.policy) & (moved < self.close / 100)
-        )
+        squeezed = s.search.optimizer.high - s.search.optimizer.low < self.close
+        stalled = (jnp.abs(here.gradient) < 4 * self.eps) | ((self.policies == s.search.policy) & squeezed)
         found = stored(searching & (floor < jnp.inf) & (converged | stalled))
         shift = stored(jnp.where(found & converged, shift, 0))
         best = self._record(s.best, trial, here, curvature, found, shift, accepted & s.in_play)
@@ -208,9 +206,8 @@ class Scan:
         """Rank the minima `found`, a last tiny `shift` away, and a bound on which a panel has `landed`."""
         point, reading = trial.point, trial.reading
         exposed = point.growth * (jnp.exp(-point.x) * point.clock_rate) * shift
-        repairs, failures = choose(
-            shift == 0, (0, 0), (exposed * reading.repair_rate, exposed * reading.failure_rate)
-        )
+        rates = reading.repair_rate, reading.failure_rate
+        repairs, failures = (jnp.where(shift == 0, 0, exposed * rate) for rate in rates)
         tally = Tally(*(a + b for a, b in zip(reading.tally, (repairs, failures, -failures), strict=True)))
         outcome = Outcome.of(self.march.costs, tally, point.length + point.growth * shift)
         at_end = point.x >= self.march.latest
@@ -226,7 +223,7 @@ class Scan:
     def _aim(
         self, search: _Search, pending: Array, anchor: Gauge, here: Gauge, ahead: Gauge, curvature: Array
     ) -> _Search:
-        """The optimizer's next age: for the same policy while it is `pending`, then for the cheapest that is."""
+        """The optimizer's next age: for one policy while it is `pending`, then for the cheapest that is."""
         stays = search.running & (pending & (self.policies == search.policy)).any()
         cheapest = lax.argmin(jnp.where(pending, here.cost, jnp.inf), 0, jnp.int32)
         policy, x = jnp.where(stays, search.policy, cheapest), here.point.x
@@ -236,7 +233,10 @@ class Scan:
             jnp.where(self.policies == policy, v, 0).sum() for v in (here.gradient, curvature)
         )
         update, state = self.optimizer.update(gradient, state, x, curvature=curvature)
-        return _Search(pending.any(), policy, x + update, state)
+        # The slope may be near 0 at an end because of a maximum just outside, so a search starts well inside.
+        inset = jnp.where(search.running, 0, (ahead.point.x - anchor.point.x) / 20)
+        following = jnp.clip(x + update, anchor.point.x + inset, ahead.point.x - inset)
+        return _Search(pending.any(), policy, following, state)
 
     def _has_ended(self, trial: Trial, here: Gauge, incumbent: Array) -> Array:
         march = self.march

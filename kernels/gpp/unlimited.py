@@ -41,7 +41,7 @@ class _Unlimited:
 
 @dataclass(frozen=True)
 class UnlimitedTimeDelay(_Unlimited):
-    """S = e^(−p·min(u, u₀))·G(max(u − u₀, 0)), u₀ being Λ(onset) (Cha et al., model 2). u₀ = 0 is no delay."""
+    """S = e^(−p·min(u, u₀))·G(max(u − u₀, 0)), u₀ = Λ(onset) (Cha et al., model 2). u₀ = 0 is no delay."""
 
     onset_clock: Array
 

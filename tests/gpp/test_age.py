@@ -186,10 +186,51 @@ def test_saving_compares_with_running_to_failure():
 
 
 def test_heavy_tails_have_their_exact_limits():
-    shape = np.array([0.9, 1, 1.001, 1.1])
+    shape = np.array([0.9, 1, 1.00001, 1.001, 1.1])
     frame = sweep.solve(**CLASSICAL | {"law": "loglogistic"}, shape=shape, scale=2)
     assert (frame.status == "never").all()
     np.testing.assert_allclose(frame.cost_rate, [0, 0, *(5 / 2 * np.sinc(1 / shape[2:]))], rtol=1e-8)
     # With θ·shape = 1 the mean number of repairs is ((1 + t²)^½ − 1)/θ, so C tends to cost_repair/θ.
     row = sweep.solve(law="loglogistic", shape=2, scale=1, theta=0.5, cost_repair=1, cost_planned=3).iloc[0]
     assert (row.status, row.cost_rate) == ("never", pytest.approx(2, rel=1e-9))
+
+
+@pytest.mark.parametrize("law", ["weibull", "loglogistic"])
+def test_a_steep_law_and_a_vast_cost_ratio_put_the_optimum_very_early(law):
+    """So early that Λ = t^shape under either law, and the cycle is all but never cut short."""
+    shape, ratio = np.array([[3], [30], [300]]), np.array([1e10, 1e14, 1e30])
+    frame = sweep.solve(**CLASSICAL | {"law": law, "cost_failure": ratio}, shape=shape, scale=1)
+    np.testing.assert_allclose(frame["T"], ((ratio * (shape - 1)) ** (-1 / shape)).ravel(), rtol=1e-8)
+
+
+def test_minima_that_compete_with_never_are_all_found():
+    """Falling hazards with harmful repairs, where the marginal cost rises above C only for a while."""
+    rng, rows = np.random.default_rng(9), 3000
+    columns = {"shape": rng.uniform(0.6, 1, rows), "theta": rng.uniform(0.5, 2.5, rows)}
+    columns |= {"p": rng.uniform(0.02, 0.4, rows), "cost_failure": rng.uniform(1, 20, rows)}
+    fixed = {"law": "weibull", "scale": 1, "cost_repair": 0.05, "cost_planned": 1}
+    frame = sweep.solve(**fixed, **columns)
+    grid = sweep.solve(
+        **fixed, **{name: v[:, None] for name, v in columns.items()}, T=np.geomspace(0.1, 100, 30)
+    )
+    assert 0.1 < np.mean(frame.status == "never") < 0.9
+    assert (frame.cost_rate <= grid.cost_rate.to_numpy().reshape(rows, -1).min(axis=1) * (1 + 2e-9)).all()
+    single = sweep.solve(**fixed, **columns, precision="float32")
+    assert list(single.status) == list(frame.status)
+    np.testing.assert_allclose(single["T"], frame["T"], rtol=1e-3)
+
+
+def test_a_hazard_that_starts_flat_and_turns_steep():
+    columns = draw("gompertz", 20, seed=12) | {"rate": np.ones(20), "growth": np.geomspace(1e3, 1e5, 20)}
+    columns |= {"p": np.full(20, 0.5), "cost_failure": columns["cost_planned"] * 1.1}
+    frame = sweep.solve(law="gompertz", **columns)
+    for index in range(20):
+        assert not faults(Oracle("gompertz", row_at(columns, index)), frame.iloc[index])
+
+
+def test_a_minimum_just_before_a_shallow_maximum_is_found():
+    row = {"shape": 0.8021253614104389, "scale": 1, "theta": 0.19490137022057805, "p": 0.022406143524994277}
+    row |= {"cost_repair": 0.04197863222569329, "cost_planned": 1, "cost_failure": 5.39325189902094}
+    result = sweep.solve(law="lognormal", **row).iloc[0]
+    assert result.status == "ok"
+    assert not faults(Oracle("lognormal", row), result)

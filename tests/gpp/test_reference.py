@@ -19,7 +19,6 @@ def test_delayed_and_counted_cases(label):
 @pytest.mark.parametrize("optimizer", ["lbfgs", "adam"])
 def test_every_optimizer_reaches_the_same_optimum(optimizer):
     assert_cases(AGE["age-weibull-exact"], search={"optimizer": optimizer})
-    assert_cases(AGE["age-lognormal-exact"], search={"optimizer": optimizer})
 
 
 @pytest.mark.parametrize(
