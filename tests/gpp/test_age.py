@@ -15,6 +15,7 @@ from .oracle import Oracle, faults
 from .scenarios import draw, row_at
 
 CLASSICAL = {"law": "weibull", "p": 1, "cost_planned": 1, "cost_failure": 5}
+ROW = {"shape": 2, "scale": 1, "theta": 0.4, "p": 0.3, "cost_repair": 1, "cost_planned": 2, "cost_failure": 9}
 
 
 def test_classical_ages_at_any_scale():
@@ -65,16 +66,7 @@ def test_the_two_formulas_count_repairs_differently(formula, repairs):
 )
 def test_smooth_through_the_special_values(formula, name, edge, side):
     gaps = np.array([0, 1e-300, 1e-15, 1e-12, 1e-9, 1e-6])
-    row = {
-        "shape": 2,
-        "scale": 1,
-        "theta": 0.4,
-        "p": 0.3,
-        "cost_repair": 1,
-        "cost_planned": 2,
-        "cost_failure": 9,
-    }
-    frame = sweep.solve(law="weibull", formula=formula, **row | {name: edge + side * gaps})
+    frame = sweep.solve(law="weibull", formula=formula, **ROW | {name: edge + side * gaps})
     for column in ("cost_rate", "T"):
         assert (np.abs(frame[column] / frame[column][0] - 1) <= 1e-9 + 5 * gaps).all()
 
@@ -100,19 +92,10 @@ def test_no_age_on_a_dense_grid_beats_the_optimum(law):
 
 
 def test_the_oracle_notices_a_wrong_age_and_a_wrong_cost():
-    row = {
-        "shape": 2,
-        "scale": 1,
-        "theta": 0.4,
-        "p": 0.3,
-        "cost_repair": 1,
-        "cost_planned": 2,
-        "cost_failure": 9,
-    }
-    right = sweep.solve(law="weibull", **row).iloc[0]
-    nearby = sweep.solve(law="weibull", **row, T=right["T"] * (1 + 1e-5)).iloc[0]
-    assert "from the minimum" in faults(Oracle("weibull", row), nearby)[0]
-    assert faults(Oracle("weibull", row), {**right, "cost_rate": right.cost_rate * (1 - 1e-7)})
+    right = sweep.solve(law="weibull", **ROW).iloc[0]
+    nearby = sweep.solve(law="weibull", **ROW, T=right["T"] * (1 + 1e-5)).iloc[0]
+    assert "from the minimum" in faults(Oracle("weibull", ROW), nearby)[0]
+    assert faults(Oracle("weibull", ROW), {**right, "cost_rate": right.cost_rate * (1 - 1e-7)})
 
 
 def test_a_local_minimum_and_never_trade_places():
