@@ -20,7 +20,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from . import commands
+from . import commands, limit
 from .rates import Effort, Result, Speed, measure
 from .workloads import WORKLOADS
 
@@ -104,6 +104,20 @@ def report(names: list[str], effort: Effort, device: str) -> Iterator[str]:
         share = run.rate / solve_rate
         cells = (f"{run.rows:,}", f"{run.rate:,.0f}", f"{solve_rate:,.0f}", f"{run.peak_bytes / 2**20:,.0f}")
         yield _line(*cells, f"{share:.0%}", _verdict(f"{RUN_SHARE_TARGET:.0%}", share >= RUN_SHARE_TARGET))
+
+    if "gpp_age" in names and results["gpp_age"].device == "cpu":
+        operations, peak = _in_new_process(limit.measure)
+        yield _heading(
+            "`gpp_age` against the processor",
+            "Operations a row",
+            "Peak operations/s",
+            "Limit, rows/s",
+            "Reached",
+        )
+        reached = results["gpp_age"].ours["float64"].rate * operations / peak
+        yield _line(
+            f"{operations:,.0f}", f"{peak:.2g}", f"{round(peak / operations, -4):,.0f}", f"{reached:.0%}"
+        )
 
     imports = commands.import_seconds(effort.repeats)
     title = f"`sweep run` on {commands.SMALL_ROWS} rows, against {imports:.2f} s for `{commands.IMPORTS}`"

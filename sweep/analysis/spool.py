@@ -44,7 +44,7 @@ class Spool:
         return Spool(map(function, self))
 
     def total(self, function: Callable[[Floats], ArrayLike] = np.asarray) -> float:
-        return math.fsum(np.sum(function(block)) for block in self)
+        return math.fsum(np.asarray(function(block)).sum() for block in self)
 
     def extremes(self) -> tuple[float, float]:
         low = min((block.min() for block in self), default=math.nan)

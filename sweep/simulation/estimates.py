@@ -42,7 +42,7 @@ class Estimate(NamedTuple):
 def estimate(cycles: Cycles) -> Estimate:
     """The renewal-reward ratio, with its standard error by the delta method."""
     unit = cycles.length.max()
-    cost, reward, length = (values / unit for values in (cycles.cost, cycles.reward, cycles.length))
+    cost, reward, length = (np.asarray(v / unit) for v in (cycles.cost, cycles.reward, cycles.length))
     turnover, total_length = cost + reward, length.sum()
     if not np.isfinite(turnover.sum() + total_length):
         raise Unsuitable("the cycle's length or cost overflows")
