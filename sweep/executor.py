@@ -1,7 +1,7 @@
 """Runs a kernel over any number of rows, in batches of one shape, on every device."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -24,6 +24,7 @@ _GPU_BATCH_ROWS = (8, 2**20)
 _GPU_MEMORY_SHARE = 1 / 16
 
 Rows = range | NDArray[np.intp]
+Finished = Callable[[Any], None] | None
 
 
 class Executor:
@@ -41,14 +42,23 @@ class Executor:
         return self._shrunk.get(kernel, (rows // _VECTOR | 1) * _VECTOR)
 
     def run(
-        self, kernel: Kernel, columns: Columns, rows: Rows, out: Mapping[str, NDArray[Any]], precision: str
+        self,
+        kernel: Kernel,
+        columns: Columns,
+        rows: Rows,
+        out: Mapping[str, NDArray[Any]],
+        precision: str,
+        finished: Finished = None,
     ) -> None:
-        """Write the kernel's outputs for `rows` of `columns` into the same rows of `out`."""
+        """Write the kernel's outputs for `rows` of `columns` into the same rows of `out`.
+
+        `finished` is told the rows of each batch once they are there, from any thread.
+        """
         inputs = tuple(sorted(columns.keys() & getattr(kernel, "inputs", columns.keys())))
         while len(rows):
             program = Program(kernel, inputs, self.batch_size(kernel), precision)
             try:
-                return self._run_batches(program, columns, rows, out)
+                return self._run_batches(program, columns, rows, out, finished)
             except jax.errors.JaxRuntimeError as error:
                 if "RESOURCE_EXHAUSTED" not in str(error):
                     raise
@@ -56,7 +66,9 @@ class Executor:
                     raise SweepError("the device has too little free memory for even one row") from error
                 self._shrunk[kernel] = program.batch // 2
 
-    def _run_batches(self, program: Program, columns: Columns, rows: Rows, out: Mapping[str, Any]) -> None:
+    def _run_batches(
+        self, program: Program, columns: Columns, rows: Rows, out: Mapping[str, Any], finished: Finished
+    ) -> None:
         starts = range(0, len(rows), program.batch)
         waiting = iter(starts)
         stop = threading.Event()
@@ -70,7 +82,11 @@ class Executor:
                             raise SweepError("cancelled")
                         if stop.is_set():
                             return
-                        _run_batch(compiled, program, columns, rows[start : start + program.batch], out)
+                        batch = rows[start : start + program.batch]
+                        where = slice(batch.start, batch.stop) if isinstance(batch, range) else batch
+                        _run_batch(compiled, program, columns, where, len(batch), out)
+                        if finished:
+                            finished(where)
             except BaseException:
                 stop.set()
                 raise
@@ -88,9 +104,9 @@ class Executor:
                 stop.set()
 
 
-def _run_batch(compiled: Any, program: Program, columns: Columns, rows: Rows, out: Mapping[str, Any]) -> None:
-    count = len(rows)
-    where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+def _run_batch(
+    compiled: Any, program: Program, columns: Columns, where: Any, count: int, out: Mapping[str, Any]
+) -> None:
     block = np.empty((len(program.inputs), program.batch), program.precision)
     with np.errstate(over="ignore"):
         for line, name in zip(block, program.inputs, strict=True):

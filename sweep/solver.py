@@ -1,6 +1,6 @@
 """From parameter columns to result columns: validate rows, route them to kernels, retry the misses."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .errors import InputError, suggest
-from .executor import Executor, Rows
+from .executor import Executor, Finished, Rows
 from .kernels.parameters import Columns
 from .kernels.status import TOLERANCES, Status
 from .models import bind
@@ -47,8 +47,13 @@ class Solver:
         self.precision = precision
         self.executor = Executor(device)
 
-    def solve(self, given: Columns, rows: int) -> Solution:
-        """`given` holds, for each given parameter, a number or `rows` float64 values, NaN where missing."""
+    def solve(
+        self, given: Columns, rows: int, advance: Callable[[int], None] = lambda rows: None
+    ) -> Solution:
+        """`given` holds, for each given parameter, a number or `rows` float64 values, NaN where missing.
+
+        `advance` is told how many more rows have their answer, batch by batch and from any thread.
+        """
         model = self.model
         inputs = {p.name: np.asarray(given.get(p.name, p.default), dtype=float) for p in model.inputs}
         invalid, reasons = find_invalid(model, inputs, rows)
@@ -60,10 +65,14 @@ class Solver:
         out: dict[str, Any] = {name: np.empty(rows) for name in (*model.variables, *model.outputs, "error")}
         status = np.full(rows, Status.INVALID, dtype=np.int8)
         elasticities = {name: np.full(rows, np.nan) for name in elasticity_columns(model)}
+
+        def finished(where: Any) -> None:
+            advance(int(np.count_nonzero(status[where] != Status.FAILED)))
+
         for route in model.routes(columns):
             if np.any(route.rows):
                 chosen = valid & route.rows
-                self._solve_route(route, columns, chosen, out | {"status": status})
+                self._solve_route(route, columns, chosen, out | {"status": status}, finished)
                 chosen &= status < Status.INVALID
                 for name, kernel in route.completions:
                     self.executor.run(
@@ -80,13 +89,15 @@ class Solver:
             values[np.isinf(values) | np.isnan(inputs[name.partition("elasticity_")[2]])] = np.nan
         return Solution(self.schema, out | inputs | derived | {"status": status} | elasticities, reasons)
 
-    def _solve_route(self, route: Route, columns: Columns, chosen: NDArray[np.bool_], out: Columns) -> None:
+    def _solve_route(
+        self, route: Route, columns: Columns, chosen: NDArray[np.bool_], out: Columns, finished: Finished
+    ) -> None:
         attempts = [(kernel, columns, "float64") for kernel in route.passes]
         if self.precision != "float64":
             attempts.insert(0, (route.passes[0], columns, self.precision))
         attempts += [(route.passes[-1], {**columns, **retry}, "float64") for retry in route.retries]
         for kernel, inputs, precision in attempts:
-            self.executor.run(kernel, inputs, _select(chosen), out, precision)
+            self.executor.run(kernel, inputs, _select(chosen), out, precision, finished)
             chosen = chosen & (out["status"] == Status.FAILED)
 
 

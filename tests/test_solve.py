@@ -74,6 +74,18 @@ def test_a_bad_row_is_invalid_and_harms_no_other(name, bad):
     assert frame.loc[2, OUTPUTS].tolist() == sweep.solve(**ROW).loc[0, OUTPUTS].tolist()
 
 
+def test_progress_counts_each_solved_row_once():
+    given = {name: value for name, value in ROW.items() if name != "law"} | {
+        "shape": np.append(np.full(5000, -1), np.linspace(0.5, 3, 15_000))
+    }
+    steps = []
+    solution = Solver(define_problem({"model": "gpp", "law": "weibull"}), given).solve(
+        given, 20_000, steps.append
+    )
+    assert len(steps) > 2
+    assert sum(steps) == 15_000 == 20_000 - solution.status_counts()["invalid"]
+
+
 def test_invalid_rows_are_counted_by_reason():
     given = {name: value for name, value in ROW.items() if name != "law"}
     given |= {"p": np.array([0, 0.5, 2, 0.5]), "cost_failure": np.array([np.nan, np.nan, 1, 1])}

@@ -43,7 +43,7 @@ class Progress:
         now = self._clock()
         if self._done == self._resumed:
             return f"working for {duration(now - self._started)}"
-        # Rows arrive in large steps. Between two the time left counts down, unless the next is overdue.
+        # Rows can arrive in large steps. Between two the time left counts down, unless the next is overdue.
         for moment in (self._advanced, now):
             rate = (self._done - self._resumed) / max(moment - self._started, 1e-9)
             left = (self._total - self._done) / rate - (now - moment)

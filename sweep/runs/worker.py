@@ -76,9 +76,15 @@ class Worker:
     def _append(self, writer: pq.ParquetWriter, rows: range) -> Tally:
         with self._reading:
             scenarios = self.job.study.scenarios(rows.start, rows.stop)
-        solution = self.solver.solve(scenarios.parameters, len(rows))
+        answered: list[int] = []
+
+        def advance(count: int) -> None:
+            answered.append(count)
+            self._advance(count)
+
+        solution = self.solver.solve(scenarios.parameters, len(rows), advance)
         writer.write_table(self._layout.table(rows, scenarios.copied, solution), row_group_size=len(rows))
-        self._advance(len(rows))
+        self._advance(len(rows) - sum(answered))
         return self._tally(rows, solution)
 
     def _tally(self, rows: range, solution: Solution) -> Tally:
