@@ -13,7 +13,8 @@ from ..numerics.bernstein import integral_from_legendre
 from ..numerics.quadrature import combine
 from .accuracy import TO_LEGENDRE
 from .cycle import Tally
-from .march import March, Step
+from .larger_counts import LARGER_COUNTS, carried_on, tail_carried_on, with_repairable
+from .march import March, Point, Step
 from .process import Curves, Process
 from .tail import Tail, find_tail
 
@@ -105,6 +106,8 @@ def _control_points(slopes: Array, width: Array) -> Array:
 @dataclass(frozen=True)
 class _Maker:
     source: CurveSource
+    # Whether the last policy is made into a floor for larger count limits.
+    has_floor: bool = False
 
     @property
     def width(self) -> int:
@@ -112,7 +115,11 @@ class _Maker:
 
     @property
     def inputs(self) -> set[str]:
-        return self.source.inputs
+        return self.source.inputs | {LARGER_COUNTS}
+
+    def _tail(self, row: Row, march: March, point: Point) -> Tail:
+        tail = find_tail(march, point, self.source.concave_tail)
+        return tail_carried_on(row, tail) if self.has_floor else tail
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,7 @@ class Tabulation(_Maker):
             return jax.ShapeDtypeStruct((slots, *shape), dtype)
 
         each, rises = lines(self.source.policies), lines(len(_TO_CONTROL), self.source.policies)
-        curves = Curves(rises, rises, None if self.source.has_count_limit else rises)
+        curves = Curves(rises, rises, None if self.source.has_count_limit and not self.has_floor else rises)
         numbers: Any = jax.ShapeDtypeStruct((slots,), "int32")
         return Shelf(Tally(each, each, each), each, curves, Span(*[lines()] * 4), numbers)
 
@@ -140,12 +147,11 @@ class Tabulation(_Maker):
 
         def file(filling: _Filling, step: Step, keep: Array) -> tuple[_Filling, Array]:
             before, width = step.before, step.after.x - step.before.x
-            panel = (
-                march.process.tally(before.totals, before.survival),
-                before.totals.length,
-                step.slopes.map(lambda slopes: _control_points(slopes, width)),
-                Span(before.x, width, step.errors.value, step.errors.marginal),
-            )
+            start = march.process.tally(before.totals, before.survival), before.totals.length
+            rises = step.slopes.map(lambda slopes: _control_points(slopes, width))
+            if self.has_floor:
+                start, rises = carried_on(row, (start, with_repairable(stored(rises))))
+            panel = (*start, rises, Span(before.x, width, step.errors.value, step.errors.marginal))
             # The whole batch is written side by side, and the next try overwrites the padding. The first slot
             # stays empty, so that there is always a policy before the one that is read.
             offset = 1 + filling.tries * room.processes
@@ -164,7 +170,7 @@ class Tabulation(_Maker):
 
         empty = _Filling(shelf, jnp.int32(0), jnp.int32(0), jnp.zeros(self.source.policies, jnp.int32))
         point, filled = march.run(file, empty, skip=room.lane >= room.processes)
-        tail = find_tail(march, point, self.source.concave_tail)
+        tail = self._tail(row, march, point)
         kinks = jnp.stack(march.kinks or [jnp.full_like(point.x, jnp.inf)])
         entry = ShelfEntry(
             march.hazard.log_unit, march.process.p, tail, first_panel, filled.panels, kinks, march.horizon
@@ -185,4 +191,4 @@ class WholeCycle(_Maker):
 
     def __call__(self, row: Row) -> Whole:
         march = self.source.march(row, jnp.inf, interpolates=False)
-        return Whole(march.hazard.log_unit, find_tail(march, march.run_whole(), self.source.concave_tail))
+        return Whole(march.hazard.log_unit, self._tail(row, march, march.run_whole()))

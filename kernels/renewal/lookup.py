@@ -169,7 +169,11 @@ class Lookup:
         per_cost, per_length = stored((1 / cost, 1 / costs.duration(tally, length)))
         cost_rises, length_rises = self._priced_rises(slot, self._points[:, None], prices)
         cost_rises, length_rises = stored((cost_rises * per_cost, length_rises * per_length))
-        return ScaledPanel(cost * per_length, list(cost_rises), list(length_rises))
+        cost_rate = cost * per_length
+        if not costs.is_plain:
+            # A floor for larger counts can fall below 0, and then rules nothing out.
+            cost_rate = jnp.where((cost < 0) | (per_length < 0), 0, cost_rate)
+        return ScaledPanel(cost_rate, list(cost_rises), list(length_rises))
 
     def working_slope(self, at: Position, costs: Costs) -> Array:
         """The derivative of the working time in `place`, in the units of `priced`."""
@@ -203,16 +207,17 @@ class Lookup:
         longer, repairable, failures = stored(
             values_at(at.place, *map(list, stored(self._rises(slot, self._points[:, None]))))
         )
+        planned = start.p_planned - costs.unplanned((1 - p) * repairable, p * failures, longer)
         tally = Tally(
             start.repairs + (1 - p) * repairable,
             jnp.minimum(start.p_failure + p * failures, 1),
-            jnp.maximum(start.p_planned - costs.unplanned((1 - p) * repairable, p * failures, longer), 0),
+            jnp.maximum(planned, jnp.fmin(self.entry.tail.final.p_planned, 0)),
         )
         outcome = Outcome.of(costs, tally, length + longer)
         # A failure that costs less than the plan makes the cost a difference.
         tail, in_planned = (
             self.entry.tail,
-            jnp.minimum(span.value_error, span.marginal_error * start.p_planned),
+            jnp.minimum(span.value_error, span.marginal_error * jnp.abs(start.p_planned)),
         )
         error = tail.error + span.value_error + costs.refund * in_planned / outcome.cycle_cost
         if costs.stoppages:

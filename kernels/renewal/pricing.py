@@ -17,6 +17,7 @@ from .curves import Shelf, ShelfEntry, Whole
 from .cycle import Costs, Outcome, saving, status_of
 from .economy import PLAIN, Economy
 from .global_search import GlobalSearch
+from .larger_counts import LARGER_COUNTS, best_of_the_first
 from .lookup import Lookup, of_process
 from .outside import fixed_candidate, rules_out_the_rest
 from .tail import Tail
@@ -69,7 +70,7 @@ class _Pricing:
 
     @property
     def inputs(self) -> set[str]:
-        return {*self.economy.inputs, *AGE_INPUTS, "k", *self.variables}
+        return {*self.economy.inputs, *AGE_INPUTS, "k", LARGER_COUNTS, "p", *self.variables}
 
     def _given_policy(self, row: Row) -> Array | None:
         return (row["k"] - 1).astype(jnp.int32)[None] if "k" in row else None
@@ -79,17 +80,19 @@ class _Pricing:
         setting = _Setting.of(self.economy, row, of_process(entries.log_unit, process))
         return setting, Lookup(shelf, entries, process, self._given_policy(row), setting.axis.free_length)
 
-    def _choose(self, row: Row, cost_rates: Array, tail: Tail) -> tuple[Array, Array, Array, Array]:
+    def _choose(self, setting: _Setting, cost_rates: Array, tail: Tail) -> tuple[Array, Array, Array, Array]:
         """A mask of the best policy, its index, whether it is in doubt, and whether it is the last."""
-        chosen, clear = best_count(cost_rates)
+        row, _, costs = setting
+        has_floor = LARGER_COUNTS in row
+        chosen, clear = best_of_the_first(row, costs, cost_rates) if has_floor else best_count(cost_rates)
         if "k" in row or not self.counts:
             return chosen, jnp.asarray(row.get("k", 1) - 1, jnp.int32), ~clear, jnp.zeros((), bool)
         # Lengths that overflow cannot be ranked.
         overflowed = (cost_rates == 0).any() & ~tail.endless
         return chosen, jnp.argmax(chosen).astype(jnp.int32), ~clear | overflowed, chosen[-1]
 
-    def _best_of(self, row: Row, outcomes: Outcome, errors: Array, tail: Tail) -> tuple[_Answer, Array]:
-        chosen, policy, unsure, is_last = self._choose(row, outcomes.cost_rate, tail)
+    def _best_of(self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail) -> tuple[_Answer, Array]:
+        chosen, policy, unsure, is_last = self._choose(setting, outcomes.cost_rate, tail)
         unsure |= ~(errors.max() < tolerance_of(errors).cost)
         outcome, error = pick(chosen, (outcomes, errors))
         return _Answer(outcome, error, unsure, is_last), policy
@@ -132,7 +135,7 @@ class NoAge(_Pricing):
         log_unit, tail = of_process(batch, process, self._given_policy(row))
         setting = _Setting.of(self.economy, row, log_unit)
         tail = tail.longer_by(setting.axis.free_length)
-        answer, policy = self._best_of(row, *limit_of(tail, setting.costs), tail)
+        answer, policy = self._best_of(setting, *limit_of(tail, setting.costs), tail)
         return self._outputs(setting, answer, policy, tail)
 
 
@@ -151,7 +154,7 @@ class GivenAge(_Pricing):
         found = choose(x <= tail.x, lookup.outcome(at, costs), beyond)
         if axis.free_age is not None:
             found = choose(age <= axis.free_age, (axis.quiet_cycle(age, costs), jnp.zeros_like(age)), found)
-        answer, policy = self._best_of(row, found[0], found[1], tail)
+        answer, policy = self._best_of(setting, found[0], found[1], tail)
         is_early = jnp.isfinite(x) & ((at.place < 0) | (lookup.entry.panels == 0).any())
         answer = answer._replace(unsure=answer.unsure | is_early, age=age)
         return self._outputs(setting, answer, policy, tail) | {"T": age}
@@ -179,7 +182,7 @@ class BestAge(_Pricing):
         best, unsure = search.run()
         is_fixed = fixed.stands & ~(best.rank < fixed.rival)
         cost_rates = stored(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
-        chosen, policy, in_doubt, is_last = self._choose(row, cost_rates, tail)
+        chosen, policy, in_doubt, is_last = self._choose(setting, cost_rates, tail)
         unsure |= in_doubt | ~rules_out_the_rest(search, cost_rates, axis.length_of(last))
 
         best, is_fixed, fixed = stored(pick(chosen, (best, is_fixed, fixed)))

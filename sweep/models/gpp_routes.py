@@ -28,9 +28,7 @@ def find_routes(
     model: Model, law: Law, repair_limit: RepairLimit | None, economy: Economy, columns: Columns
 ) -> Iterator[Route]:
     """`economy` is the study's. A row whose discount rate is 0 takes a route without discounting."""
-    age: Literal["none", "given", "optimised"] = "none"
-    if "T" in model.variables:
-        age = "given" if "T" in model.given else "optimised"
+    age = _age(model)
 
     def elasticities(evaluator: Evaluator) -> Pass:
         kinks = kink_ages(law, columns)
@@ -54,6 +52,12 @@ def find_routes(
                     tuple(map(elasticities, (*evaluators, Marched(variant, terms)))),
                     (*(("saving", each) for each in savings if not economy.availability), *times_left),
                 )
+
+
+def _age(model: Model) -> Literal["none", "given", "optimised"]:
+    if "T" not in model.variables:
+        return "none"
+    return "given" if "T" in model.given else "optimised"
 
 
 def kink_ages(law: Law, columns: Columns) -> tuple[tuple[Number, ...], ...]:
@@ -128,7 +132,13 @@ def _fast_passes(
             yield (EachRow(kernel),), (cycle,), rising & (has_integral == integrates)
     if power.any():
         yield (EachRow(PowerCount(law, variant.k_capacity, economy)),), (), power
-    yield (), (), ~(rising | power)
+    # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
+    is_ordered = variant.delay != "time" and not variant.m_pmf and law.traits.rises(columns)
+    has_many = "k" in model.optimised and variant.k_capacity > gpp_sharing.FEW_COUNTS
+    bounded = np.asarray(has_many and is_ordered) & ~power
+    if bounded.any():
+        yield (gpp_sharing.few_counts(variant, economy, _age(model), search.optimizer),), (), bounded
+    yield (), (), ~(rising | power | bounded)
 
 
 def _savings(

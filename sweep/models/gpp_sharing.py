@@ -1,6 +1,7 @@
 """What a `gpp` row shares with others, and the passes that make and price its curves."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from ..kernels.parameters import Columns
 from ..kernels.renewal.curves import Tabulation, WholeCycle
 from ..kernels.renewal.early import EarlyAge
 from ..kernels.renewal.economy import DISCOUNT_RATE, DOWNTIMES, Economy
+from ..kernels.renewal.larger_counts import LARGER_COUNTS
 from ..kernels.renewal.march import Reach
 from ..kernels.renewal.pricing import BestAge, GivenAge, NoAge, Saving
 from .route import Pass
@@ -29,6 +31,8 @@ _FINEST = _WIDE._replace(negligible=1e-15, tightness=1e-7)
 _WIDE_SLOTS, _OWN_SLOTS = 320, 2048
 # For a march that ends at the row's own age.
 OWN_MARCH = Reach(largest=math.inf)
+# One vector of float64.
+FEW_COUNTS = 8
 
 _PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_max", "cost_rate")
 
@@ -53,6 +57,21 @@ def passes(
         for reach in (_OWN, _FINEST)
     )
     return usual, *early, wide, *own
+
+
+def few_counts(
+    variant: Variant, economy: Economy, age: Literal["none", "given", "optimised"], optimizer: str
+) -> Shared:
+    """The usual pass over the first few count limits, for rows in which a bound may rule out the rest."""
+    usual = passes(replace(variant, k_capacity=FEW_COUNTS), economy, age, optimizer)[0]
+    assert isinstance(usual, Shared)
+
+    def split(columns: Columns) -> Split:
+        process, prices, kind = usual.split(columns)
+        floor = {"p": process["p"], LARGER_COUNTS: variant.k_capacity - FEW_COUNTS + 1.0}
+        return Split({**process, **floor}, {**prices, **floor}, kind)
+
+    return replace(usual, maker=replace(usual.maker, has_floor=True), split=split)
 
 
 def saving_by(maker: Any, unlimited: Variant, economy: Economy, reach: Reach = _USUAL) -> Shared:
