@@ -28,7 +28,7 @@ def _starts(columns: Sequence[Floats], rows: int) -> Places:
 
 
 def group_rows(columns: Sequence[Floats], rows: int, kind: NDArray[np.integer] | int = 0) -> Groups:
-    """Groups come in the order of their `kind`, from 0 to 255, and otherwise in that of a hash.
+    """Groups come in the order of their `kind`, from 0 to 4095, and otherwise in that of a hash.
 
     Two hashes that collide can split a group, but never join two.
     """
@@ -39,8 +39,8 @@ def group_rows(columns: Sequence[Floats], rows: int, kind: NDArray[np.integer] |
         keys = splitmix64(keys ^ values.view(np.uint64))
     # Sorting numbers is several times quicker than finding their order, so each carries its place.
     bits = len(runs).bit_length()
-    keys = keys >> (8 + bits) << bits | np.arange(len(runs), dtype=np.uint64)
-    keys |= np.broadcast_to(kind, rows)[runs].astype(np.uint64) << 56
+    keys = keys >> (12 + bits) << bits | np.arange(len(runs), dtype=np.uint64)
+    keys |= np.broadcast_to(kind, rows)[runs].astype(np.uint64) << 52
     keys.sort()
     ranked = (keys & ((1 << bits) - 1)).astype(np.intp)
     firsts = _starts([values[ranked] for values in heads], len(runs))

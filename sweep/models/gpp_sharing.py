@@ -103,11 +103,17 @@ def _split(variant: Variant, reach: Reach, columns: Columns) -> Split:
                 onset = onset / value**exponent
     if variant.delay == "time":
         process["onset"] = np.fmax(onset, np.finfo(float).tiny)
-    delay, harm = (
-        np.minimum(v, most).astype(np.uint8) for v, most in ((process["m"], 15), (6 * process["theta"], 7))
+    return Split(process, prices, _kind(process))
+
+
+def _kind(process: Columns) -> Any:
+    """A batch marches until its slowest process is done, and these decide how long that takes."""
+    p = process["p"]
+    delay, ending, harm = (
+        np.minimum(value, most).astype(np.uint16)
+        for value, most in ((process["m"], 15), (12 * np.sqrt(p), 15), (6 * process["theta"], 7))
     )
-    kind = np.uint8(128) * (process["p"] > 0) + 8 * delay + harm
-    return Split(process, prices, kind)
+    return np.uint16(2048) * (p > 0) + 128 * delay + 8 * ending + harm
 
 
 @np.errstate(all="ignore")
