@@ -52,10 +52,11 @@ class Polya(NamedTuple):
         theta, p = self
         log_p = stored(log(jnp.where(p > 0, p, 1)))
         far = stored((p > 0) & (theta * u + log_p > _FAR))
-        failures = stored(u * exprel(jnp.where(far, 0, theta * u)))
-        odds = stored(self.major_hazard(theta * failures))
-        hazard = jnp.where(far, u + log_p * (1 / theta), self.major_hazard(failures) * log1prel(odds))
-        return stored((-hazard, jnp.where(far, 1, 1 + theta * failures) / jnp.where(far, p, 1 + odds)))
+        growth = expm1(jnp.where(far, 0, theta * u))
+        odds, per_theta = self.major_hazard(growth), stored(1 / jnp.where(theta > 0, theta, 1))
+        hazard = jnp.where(theta * u < jnp.finfo(u.dtype).eps, self.major_hazard(u), log1p(odds) * per_theta)
+        hazard = jnp.where(far, u + log_p * per_theta, hazard)
+        return stored((-hazard, jnp.where(far, 1, 1 + growth) / jnp.where(far, p, 1 + odds)))
 
     def log_published_repairs(self, u: Array, log_survival: Array) -> Array:
         """ln(e^(θu)·G), the integrand of Chien & Chiang's eq. (4), without its cancellation near θ = 1."""

@@ -1,5 +1,6 @@
 """Failure processes with no count limit (k = ∞)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import any_row, stored
+from ..base import any_row, choose, stored
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp, log, log_largest
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
@@ -143,11 +144,17 @@ class UnlimitedCountDelay(_Unlimited):
     def start(self) -> Any:
         return _States(jnp.zeros_like(self.mixture.chances), jnp.zeros_like(self.p))
 
-    def _first_state(self, u: Array) -> Array:
-        """ln D₀, which must not overflow where p = 0."""
-        theta, p = self.polya
-        log_survival, intensity = self.polya.log_survival_and_intensity(u)
-        return stored(jnp.where(p > 0, log_survival + log(intensity), theta * u))
+    def _first_state(self, u: Array) -> tuple[Array, Array]:
+        """D₀ as a factor and an exponent, which must not overflow where p = 0."""
+        theta = self.polya.theta
+        return self._if_it_can_end(
+            lambda: self.polya.log_survival_and_intensity(u)[::-1], (jnp.ones_like(u), theta * u)
+        )
+
+    def _if_it_can_end(self, find: Callable[[], Any], otherwise: Any) -> Any:
+        """Processes with p = 0 are batched together, and so are spared the work."""
+        ends = self.p > 0
+        return lax.cond(any_row(ends), lambda: choose(ends, find(), otherwise), lambda: otherwise)
 
     def advance(self, state: _States, panel: Panel) -> tuple[Any, PanelReading]:
         theta, p = self.polya
@@ -156,8 +163,8 @@ class UnlimitedCountDelay(_Unlimited):
         hazard = self.polya.major_hazard(self.polya.intensity(state.clock))
         span, decay = stored((passed[-1], lax.stop_gradient(hazard - theta * (1 - hazard))))
         steps = stored(span * jnp.asarray(np.append(gauss_legendre(chain.TERMS)[0], 1), p.dtype))
-        first = self._first_state(state.clock + steps)
-        forcing = exp(first - logs[0] + decay * steps)
+        factor, exponent = self._first_state(state.clock + steps)
+        forcing = factor * exp(exponent - logs[0] + decay * steps)
         coefficients = stored(combine(np.pad(to_legendre(chain.TERMS), ((0, 1), (0, 0))), forcing))
 
         index = jnp.arange(len(logs), dtype=jnp.int32)
@@ -186,16 +193,18 @@ class UnlimitedCountDelay(_Unlimited):
         link = lax.while_loop(lambda link: any_row(link.j < longest), follow, link)
 
         places = stored(chain.places_of(passed))
-        failing, surviving = stored(
-            [chain.series_at(list(terms[:-1]), places) for terms in (link.in_failing, link.in_survival)]
-        )
         # In units of e^shift, since a heavy tail of the law can outlive the underflow of S.
-        harmful, shift = self.polya.log_survival_and_intensity(panel.clock)[0], stored(top - decay * passed)
-        log_survival = stored(jnp.where(p > 0, shift + log(weights[0] * exp(harmful - shift) + surviving), 0))
+        failing, shift = stored((chain.series_at(list(link.in_failing[:-1]), places), top - decay * passed))
+
+        def survive() -> Array:
+            harmful, _ = self.polya.log_survival_and_intensity(panel.clock)
+            surviving = stored(chain.series_at(list(link.in_survival[:-1]), places))
+            return shift + log(weights[0] * exp(harmful - shift) + surviving)
+
+        log_survival = self._if_it_can_end(survive, jnp.zeros_like(shift))
         intensity = failing[-1] * jnp.exp(shift[-1] - log_survival[-1])
         failing = stored(failing * exp(shift))
         reading = self._reading(panel, log_survival, failing, failing, intensity)
         later = jnp.where(index <= longest, logs + log(link.ends) - decay * span, 0)
-        return _States(jnp.where(index == 0, first[-1], later), panel.clock[-1]), reading._replace(
-            error=link.error
-        )
+        later = jnp.where(index == 0, stored(exponent[-1] + log(factor[-1])), later)
+        return _States(later, panel.clock[-1]), reading._replace(error=link.error)

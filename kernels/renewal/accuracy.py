@@ -118,7 +118,14 @@ class Pace(NamedTuple):
         """Panels that have been narrowing are taken to go on doing so (Gustafsson's predictive control)."""
         widest = taken * jnp.where(jnp.isnan(excess), 0.25, jnp.clip(1 / excess, 0.2, 4))
         trend = jnp.where(excess <= 1, jnp.clip(widest / self.widest, 0.6, 1), 1)
-        return Pace(0.85 * trend * widest, jnp.where(excess <= 1, widest, self.widest))
+        return Pace(0.9 * trend * widest, jnp.where(excess <= 1, widest, self.widest))
+
+
+def width_to_the_knee(panel: Panel, quickening: Array) -> Array:
+    """The curves bend as a second failure becomes likely, and the panels before give no warning of it."""
+    clock, rate = panel.clock[-1], panel.clock_rate[-1]
+    width = log(2 / (quickening * clock)) * clock / rate
+    return jnp.where((quickening * clock < 1) & (width > 0), width, jnp.inf)
 
 
 def width_of_fall(panel: Panel, exit_rate: Array, tightness: Array) -> Array:

@@ -49,7 +49,7 @@ class Reach(NamedTuple):
     # An age that the curves must cover, wherever it is.
     own_age: Any = float("inf")
     # A cycle that never ends is left once a curve has grown to this.
-    largest: Any = 1e5
+    largest: Any = 1e4
     # A cycle that does end is left once less than this share of it is to come.
     negligible: Any = 1e-12
     # The share of the usual errors that a panel is allowed.
@@ -307,6 +307,7 @@ class March:
         onward, widest = choose(
             after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
         )
+        onward = jnp.fmin(onward, accuracy.width_to_the_knee(step.panel, self.process.quickening))
         if self.interpolates:
             resolved = after.live & (after.to_come > self.slack)
             steepest = jnp.where(resolved, after.outlook.exit_rate, 0).max()
