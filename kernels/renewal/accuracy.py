@@ -121,11 +121,11 @@ class Pace(NamedTuple):
         return Pace(0.9 * trend * widest, jnp.where(excess <= 1, widest, self.widest))
 
 
-def width_to_the_knee(panel: Panel, quickening: Array) -> Array:
-    """The curves bend as a second failure becomes likely, and the panels before give no warning of it."""
+def width_at_the_knee(panel: Panel, quickening: Array) -> Array:
+    """The curves bend over the first few failures, and the panels before give no warning of it."""
     clock, rate = panel.clock[-1], panel.clock_rate[-1]
-    width = log(2 / (quickening * clock)) * clock / rate
-    return jnp.where((quickening * clock < 1) & (width > 0), width, jnp.inf)
+    width = log(1 + 2.8 / jnp.sqrt(quickening * clock)) * clock / rate
+    return jnp.where((quickening * clock < 16) & (width > 0), width, jnp.inf)
 
 
 def width_of_fall(panel: Panel, exit_rate: Array, tightness: Array) -> Array:

@@ -299,25 +299,26 @@ class March:
         return stored(Errors(total, value, marginal))
 
     def _next_pace(self, pace: Pace, step: Step) -> Pace:
-        after, taken = step.after, step.after.x - step.before.x
+        after, taken, quickening = step.after, step.after.x - step.before.x, self.process.quickening
         proposed = pace.after(taken, step.excess)
         # A panel that a stop cut short says little about the next.
         onward, widest = choose(taken < 0.99 * pace.width, pace, proposed)
-        after_first = jnp.fmin(2.6 * after.clock / after.clock_rate, 3.5)
+        after_first = jnp.fmin(3.2 * after.clock / after.clock_rate, 3.5)
         onward, widest = choose(
             after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
         )
-        onward = jnp.fmin(onward, accuracy.width_to_the_knee(step.panel, self.process.quickening))
         if self.interpolates:
             resolved = after.live & (after.to_come > self.slack)
-            steepest = jnp.where(resolved, after.outlook.exit_rate, 0).max()
+            earlier, steepest = (jnp.where(resolved, end.outlook.exit_rate, 0).max() for end in step[:2])
+            # A rate that has been rising is taken to go on.
+            steepest *= jnp.sqrt(jnp.fmin(jnp.fmax(steepest / earlier, 1), 2))
             resolvable = accuracy.width_of_fall(step.panel, steepest, self.reach.tightness)
             if self.discount is not None:
                 by_discount = accuracy.width_of_discount(
                     self.discount * jnp.exp(after.x), self.reach.tightness
                 )
                 resolvable = 1 / (1 / resolvable + jnp.minimum(resolvable / by_discount, 1) / by_discount)
-            onward = jnp.fmin(onward, resolvable)
+            onward = jnp.fmin(jnp.fmin(onward, resolvable), accuracy.width_at_the_knee(step.panel, quickening))
         return lax.stop_gradient(choose(step.excess <= 1, Pace(onward, widest), proposed))
 
     def _has_ended(self, point: Point) -> Array:
