@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sweep
-from sweep.execution.devices import usable_cores
+from sweep.execution.cores import usable_cores
 
 from .hunt_families import FAMILIES
 from .hunt_grid import LAST_AGE, Grid

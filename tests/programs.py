@@ -4,17 +4,19 @@ import re
 
 import jax
 
-from sweep.execution.compilation import Program
-from sweep.execution.executor import Executor, inputs_of
+from sweep.execution.executor import Executor
 
 
-def programs_of(each, columns):
+def programs_of(each, columns, executor=None, precision="float64"):
+    """At the largest batches. For an absent GPU, give `Executor("cpu", BatchPlan.of("gpu", memory))`."""
+    executor = executor or Executor("cpu")
     if not hasattr(each, "split"):
-        return [Program(each.kernel, inputs_of(each.kernel, each.prepare(columns)), 8, "float64")]
+        return [executor.program(each.kernel, each.prepare(columns), precision)]
     split = each.split(columns)
-    making = each.making(Executor("cpu"), split, "float64")
+    making = each.making(executor, split, precision)
     with making.context():
-        return [making, each.pricing(making, split, jax.eval_shape(making.function(), *making.arguments()))]
+        curves = jax.eval_shape(making.function(), *making.arguments())
+    return [making, each.pricing(making, split, curves, each.tile(executor))]
 
 
 def calls_the_host_on_cuda(program):

@@ -76,7 +76,7 @@ def test_the_disk_cache_spares_a_compilation_and_survives_damage(compiled, tmp_p
     program, device = compilation.Program(Scale(3), ("x",), 8, "float32"), jax.devices("cpu")[0]
 
     def load_afresh():
-        loaded = compilation._load_or_compile.__wrapped__(program, device)
+        loaded = compilation._load_or_compile(program, device)
         with program.context(device):
             assert np.asarray(loaded(np.ones((1, 8), "float32"))["y"]).tolist() == [3] * 8
         return len(compiled)
@@ -108,7 +108,9 @@ def test_batches_follow_device_memory():
     engine = executor.Executor("cpu")
 
     def size(gibibytes, width):
-        engine.devices = [SimpleNamespace(memory_stats=lambda: {"bytes_limit": gibibytes * 2**30})]
+        engine.devices = [
+            SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": gibibytes * 2**30})
+        ]
         return engine.batch_size(Scale(1, width))
 
     assert size(16, 2000) == pytest.approx(4 * size(4, 2000), rel=0.01)

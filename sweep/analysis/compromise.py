@@ -60,7 +60,7 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
     by
         A column that was copied from the table, or a parameter. Each of its values gets its own policies.
     device
-        Where to evaluate the candidates. `auto` prefers a GPU.
+        Where to evaluate the candidates. `auto` is as for `sweep.run`.
 
     Returns
     -------

@@ -64,7 +64,7 @@ def forecast(
     seed
         Fixes every draw.
     device
-        Where to compute. `auto` prefers a GPU.
+        Where to compute. `auto` is as for `sweep.run`.
 
     Returns
     -------
@@ -108,7 +108,7 @@ def look_ahead(run: Run, horizon: float, step: float, by: str | None, seed: int,
         raise InputError(
             f"{count:,} groups in {len(ends):,} periods are over {MOST_LINES:,} rows; {remedy}", "by"
         )
-    play = _Play(assets, groups, ends, Executor(device), np.random.default_rng(int(seed)))
+    play = _Play(assets, groups, ends, Executor(pricing.device), np.random.default_rng(int(seed)))
     shortfall = play.until_precise()
 
     lines = np.tile(np.append(0, ends[:-1]), count), np.tile(ends, count), *play.cells.mean

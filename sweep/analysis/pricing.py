@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..execution.devices import settle_kind
 from ..models import bind, in_service
 from ..models.problem import COUNT_LIMIT, Problem
 from ..numeric import Floats, Indices
@@ -64,7 +65,7 @@ class Pricing:
         self.varying = [name for name in given if name not in study.constants]
         self._constants = {name: study.constants[name] for name in given if name in study.constants}
         self._repeating = [f for f in factors_of(study) if f.kind == "axis" and f.parameters[0] in self.freed]
-        self._device = device
+        self.device = settle_kind(device, study.size)
         self._solvers: dict[frozenset[str], Solver] = {}
 
     def _problem(self) -> Problem:
@@ -110,7 +111,7 @@ class Pricing:
     def solve(self, given: dict[str, Any], rows: int) -> Solution:
         names = frozenset(given)
         if names not in self._solvers:
-            self._solvers[names] = Solver(self.problem, names, self._device)
+            self._solvers[names] = Solver(self.problem, names, self.device)
         return self._solvers[names].solve(given, rows)
 
     def paired(self, rows: pd.DataFrame, places: Indices, counts: Floats, ages: Floats) -> Priced:

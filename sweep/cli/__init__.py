@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ..errors import InputError, SweepError
+from ..execution.devices import own_process
 from ..messages import say
 from ..version import __version__
 from .signals import exiting_on_signals
@@ -81,6 +82,7 @@ def execute(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
+    own_process.set()
     resume = " Finished parts are kept. Run the same command again to resume (without --overwrite)."
     with exiting_on_signals("Stopped." + (resume if sys.argv[1:2] == ["run"] else "")):
         sys.exit(execute())

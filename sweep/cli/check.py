@@ -1,10 +1,12 @@
 """`sweep check`."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
+from ..execution.devices import settle_kind, spare_gpus
 from ..messages import counted, duration, file_size, harmless, say
 from .options import Device, Precision, StudyFile
 
@@ -18,11 +20,15 @@ def check(study: StudyFile, device: Device = "auto", precision: Precision = "flo
     from ..runs.estimate import time_sample
     from ..runs.layout import Layout
     from ..runs.plan import ChunkPlan
-    from ..solving.solver import Solver
+    from ..runs.worker import solver_for
     from ..study import load_study
 
+    if device == "cpu":
+        spare_gpus()
+    started = time.perf_counter()
     loaded = load_study(study)
-    solver = Solver(loaded.problem, loaded.given, device, precision)
+    solver = solver_for(loaded, settle_kind(device, loaded.size), precision)
+    opening = time.perf_counter() - started
     platform = solver.executor.devices[0].platform
     plan = ChunkPlan.choose(loaded.size, None, platform)
     size = Layout.of(loaded).estimate_bytes(plan)
@@ -42,9 +48,10 @@ def check(study: StudyFile, device: Device = "auto", precision: Precision = "flo
     typer.echo(f"Scenarios  {loaded.size:,}{_factors(loaded)}")
     typer.echo(f"Disk       about {file_size(size)} in {counted(plan.parts, 'part')}")
     timing = time_sample(loaded, solver)
+    starting = opening + timing.starting_seconds
     typer.echo(
-        f"Time       about {duration(timing.starting_seconds + timing.solving_seconds)} on this {platform}, "
-        f"of which {duration(timing.starting_seconds)} to start; from solving "
+        f"Time       about {duration(starting + timing.running_seconds)} on this {platform}, "
+        f"of which {duration(starting)} to start; from solving "
         f"{counted(timing.rows_tried, 'row')}"
     )
 

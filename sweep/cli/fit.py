@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..execution.devices import spare_gpus
 from ..messages import counted, say
 from .frames import Format, check_format
 from .imports import uncollected
@@ -58,6 +59,8 @@ def fit(
         from ..fitting.cautions import cautions
         from ..fitting.comparison import Comparison, check_choices
         from ..fitting.intervals import LEVEL
+
+        spare_gpus()
         from ..fitting.logs.options import FlagOptions
         from ..fitting.logs.reading import read_records
 

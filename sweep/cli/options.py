@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..execution.devices import LEAST_GPU_ROWS
+
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).", show_default=False)]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.", show_default=False)]
 # Typer takes plain text, and the library checks it: its refusal has a remedy.
@@ -15,7 +17,12 @@ if TYPE_CHECKING:
 else:
     _Device = _Precision = FigureName = str
 
-Device = Annotated[_Device, typer.Option(metavar="cpu|gpu|auto", help="Where to compute; auto prefers GPUs.")]
+Device = Annotated[
+    _Device,
+    typer.Option(
+        metavar="cpu|gpu|auto", help=f"Where to compute; auto takes GPUs for {LEAST_GPU_ROWS:,} rows or more."
+    ),
+]
 Precision = Annotated[
     _Precision, typer.Option(metavar="float64|float32", help="float32 is for GPUs on which float64 is slow.")
 ]

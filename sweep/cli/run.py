@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ..execution.devices import spare_gpus
 from .imports import uncollected
 from .options import Device, Precision, StudyFile
 
@@ -38,6 +39,9 @@ def run(
     with uncollected():
         from ..runs import engine
 
+    # Before the study is read, since that may fit a law.
+    if device == "cpu" or workers is not None or scheduler is not None:
+        spare_gpus()
     summary = engine.run(
         study,
         out,

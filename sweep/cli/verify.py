@@ -7,7 +7,7 @@ import typer
 from ..errors import SweepError
 from ..messages import counted, say
 from ..simulation import CYCLES, ROWS
-from .options import RunFolder
+from .options import Device, RunFolder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +24,7 @@ def verify(
     rows: Annotated[int, typer.Option(metavar="N", help="Rows to sample.")] = ROWS,
     cycles: Annotated[int, typer.Option(metavar="N", help="Cycles to simulate for each row.")] = CYCLES,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the sample and the cycles.")] = 0,
+    device: Device = "auto",
 ) -> None:
     """Simulate a sample of rows at their policies, and compare the cost rates."""
     from ..runs.reading import describe_damage, open_run
@@ -34,7 +35,7 @@ def verify(
         say(f"{run} is unfinished; the sample comes from the {counted(opened.rows, 'row')} that it has")
     if opened.damaged:
         say(f"{run}: {describe_damage(opened)}")
-    checked = verify_opened(opened, rows, cycles, seed)
+    checked = verify_opened(opened, rows, cycles, seed, device)
     typer.echo(_table(checked))
     if "exact_cost_rate" in checked:
         typer.echo(f"\n{_PUBLISHED}")

@@ -9,6 +9,8 @@ import pickle
 import platform
 import sys
 import threading
+import weakref
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -39,7 +41,7 @@ _SOURCE_FILES += sorted(Path(kernels.__file__).parent.rglob("*.py"))
 _SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCE_FILES)).hexdigest()
 # A program takes some 500 memory maps, and Linux ends a process that has 65,530.
 LOADED_PROGRAMS = 48
-_compiling = threading.Lock()
+_looking_up, _tracing = threading.Lock(), threading.Lock()
 
 
 class Compilable(Protocol):
@@ -94,12 +96,38 @@ def jax_settings(precision: str, device: Any = None) -> Iterator[None]:
         yield
 
 
+class _Pending:
+    """What the threads that want one program at the same time have in common."""
+
+    def __init__(self) -> None:
+        self.device_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+        self.traced: Any = None
+
+
+_pending: weakref.WeakValueDictionary[Compilable, _Pending] = weakref.WeakValueDictionary()
+
+
+def _pending_of(program: Compilable) -> _Pending:
+    with _looking_up:
+        return _pending.setdefault(program, _Pending())
+
+
 def executable(program: Compilable, device: Any) -> Any:
-    with _compiling:
-        return _load_or_compile(program, device)  # type: ignore[arg-type]
+    """JAX ties a compiled program to its device. Devices that want the same one compile it side by side."""
+    pending = _pending_of(program)
+    with _looking_up:
+        lock = pending.device_locks[device]
+        load = _loader(None if device.platform == "cpu" else device)
+    with lock:
+        return load(program, device)
 
 
-@functools.lru_cache(maxsize=LOADED_PROGRAMS)
+@functools.cache
+def _loader(gpu: Any) -> Any:
+    """Each GPU keeps its own last programs, so that many GPUs do not push each other's out."""
+    return functools.lru_cache(maxsize=LOADED_PROGRAMS)(_load_or_compile)
+
+
 def _load_or_compile(program: Compilable, device: Any) -> Any:
     key = repr(
         (
@@ -124,7 +152,11 @@ def _load_or_compile(program: Compilable, device: Any) -> Any:
 
 
 def _compile(program: Compilable, device: Any) -> Any:
-    lowered = program.function().lower(*program.arguments())
+    pending = _pending_of(program)
+    # Tracing is Python's work, which threads cannot share, and is the same for every device.
+    with _tracing:
+        pending.traced = pending.traced or program.function().trace(*program.arguments())
+        lowered = pending.traced.lower()
     options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
     while True:
         try:

@@ -1,10 +1,9 @@
-"""Runs a kernel over any number of rows, in batches of one shape, on every device."""
+"""Runs a kernel over any number of rows, in batches, on every device."""
 
-import contextlib
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,42 +12,56 @@ from numpy.typing import NDArray
 from ..errors import SweepError
 from ..kernels.base import Kernel
 from ..kernels.parameters import Columns
+from .batches import GPU_LANES, BatchPlan
 from .compilation import Program, executable
-from .devices import find_devices, usable_cores
-
-# A CPU batch keeps about this many numbers live, to stay in cache.
-_CPU_BATCH_NUMBERS = 2**18
-_CPU_BATCH_ROWS = (8, 8192)
-_VECTOR = 8
-_GPU_BATCH_ROWS = (8, 2**20)
-# Temporaries and a second batch in flight take several times what a kernel keeps live.
-_GPU_MEMORY_SHARE = 1 / 16
+from .cores import usable_cores
+from .devices import find_devices, kind_for, plan_for
+from .lanes import Lanes, Task, Work
 
 Rows = range | NDArray[np.intp]
 Finished = Callable[[Any], None] | None
-Task = TypeVar("Task")
 
 
 class Executor:
-    def __init__(self, device: str = "auto") -> None:
-        self.devices = find_devices(device)
+    """`device` is a kind of device, or the devices themselves. `plan` is by default their own."""
+
+    def __init__(self, device: str | Sequence[Any] = "auto", plan: BatchPlan | None = None) -> None:
+        self.devices = list(device) if isinstance(device, list | tuple) else find_devices(str(device))
         self.cancelled = threading.Event()
+        self._chooses, self._plan = device == "auto", plan
         self._shrunk: dict[Kernel, int] = {}
+        self._lanes: Lanes | None = None
+        self._starting = threading.Lock()
+
+    def for_rows(self, rows: int) -> "Executor":
+        """The executor for every pass over so many rows: under `auto`, the CPU's if they are few."""
+        return (
+            self._on_cpu if self._chooses and self.plan.on_gpu and kind_for("auto", rows) == "cpu" else self
+        )
+
+    @cached_property
+    def _on_cpu(self) -> "Executor":
+        return Executor("cpu")
+
+    @property
+    def plan(self) -> BatchPlan:
+        return self._plan or plan_for(self.devices)
 
     @property
     def lanes(self) -> int:
-        """Two batches in flight keep a GPU busy while the host packs the next; a CPU wants one a core."""
-        lanes = usable_cores() if self.devices[0].platform == "cpu" else 2 * len(self.devices)
-        return max(lanes, len(self.devices))
+        """Batches in flight at once. A CPU wants one a core."""
+        return GPU_LANES * len(self.devices) if self.plan.on_gpu else max(usable_cores(), len(self.devices))
 
     def batch_size(self, kernel: Kernel, width: int | None = None) -> int:
-        """Depends on the kernel and the device, never on the number of rows."""
-        memory = (self.devices[0].memory_stats() or {}).get("bytes_limit")
-        numbers = memory * _GPU_MEMORY_SHARE / 8 if memory else _CPU_BATCH_NUMBERS
-        rows = numbers // (width or kernel.width)
-        rows = int(np.clip(rows, *(_GPU_BATCH_ROWS if memory else _CPU_BATCH_ROWS)))
-        # An odd number of vectors: at a power of two, the lines of a matrix evict each other from cache.
-        return self._shrunk.get(kernel, (rows // _VECTOR | 1) * _VECTOR)
+        """The largest, and on a CPU the only one."""
+        return self._shrunk.get(kernel) or self.plan.largest(width or kernel.width)
+
+    def program(self, kernel: Kernel, columns: Columns, precision: str, rows: int | None = None) -> Program:
+        """The program for so many rows, or else the largest."""
+        batch = self.batch_size(kernel)
+        if rows is not None:
+            batch = self.plan.size_for(rows, batch)
+        return Program(kernel, inputs_of(kernel, columns), batch, precision)
 
     def run(
         self,
@@ -64,8 +77,9 @@ class Executor:
         `finished` is told the rows of each batch once they are there, from any thread.
         """
 
-        def attempt() -> None:
-            program = Program(kernel, inputs_of(kernel, columns), self.batch_size(kernel), precision)
+        def attempt(batches: dict[Kernel, int]) -> None:
+            program = self.program(kernel, columns, precision, len(rows))
+            batches[kernel] = program.batch
 
             def work(device: Any, starts: Iterator[int], check: Callable[[], None]) -> None:
                 compiled = executable(program, device)
@@ -81,52 +95,27 @@ class Executor:
             self.spread(range(0, len(rows), program.batch), work)
 
         if len(rows):
-            self.within_memory(kernel, lambda: self.batch_size(kernel), attempt)
+            self.within_memory(attempt)
 
-    def within_memory(self, kernel: Kernel, batch: Callable[[], int], attempt: Callable[[], None]) -> None:
-        """Repeat `attempt`, halving the kernel's `batch`, for as long as the device runs out of memory."""
+    def within_memory(self, attempt: Callable[[dict[Kernel, int]], None]) -> None:
+        """Repeat `attempt` while the device runs out of memory, halving the batches that it notes."""
         while True:
-            size = batch()
+            batches: dict[Kernel, int] = {}
             try:
-                return attempt()
+                return attempt(batches)
             except jax.errors.JaxRuntimeError as error:
                 if "RESOURCE_EXHAUSTED" not in str(error):
                     raise
-                if size == 1:
+                if max(batches.values()) == 1:
                     raise SweepError("the device has too little free memory for even one row") from error
-                self._shrunk[kernel] = size // 2
+                self._shrunk |= {kernel: max(1, size // 2) for kernel, size in batches.items()}
 
-    def spread(
-        self, tasks: Sequence[Task], work: Callable[[Any, Iterator[Task], Callable[[], None]], None]
-    ) -> None:
-        """Call `work` in each lane, with its device, the waiting tasks, and a check to call often."""
-        waiting, stop = iter(tasks), threading.Event()
-
-        def check() -> None:
-            if self.cancelled.is_set():
-                raise SweepError("cancelled")
-            if stop.is_set():
-                raise _Stopped
-
-        def lane(device: Any) -> None:
-            try:
-                with contextlib.suppress(_Stopped):
-                    work(device, waiting, check)
-            except BaseException:
-                stop.set()
-                raise
-
-        lanes = min(self.lanes, len(tasks))
-        with ThreadPoolExecutor(lanes) as pool:
-            try:
-                for job in [pool.submit(lane, self.devices[n % len(self.devices)]) for n in range(lanes)]:
-                    job.result()
-            finally:
-                stop.set()
-
-
-class _Stopped(Exception):
-    """Another lane has met an error."""
+    def spread(self, tasks: Sequence[Task], work: Work[Task]) -> None:
+        with self._starting:
+            if self._lanes is None:
+                devices = [self.devices[lane % len(self.devices)] for lane in range(self.lanes)]
+                self._lanes = Lanes(devices, self.cancelled)
+        self._lanes.spread(tasks, work)
 
 
 class EachRow(NamedTuple):

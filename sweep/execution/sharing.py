@@ -7,6 +7,7 @@ same whichever rows it is solved with.
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,15 +21,11 @@ from .executor import Executor, Finished, Rows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
 from .shared_programs import ShelfProgram, TiledProgram
 
-# Rows priced in one call, and the fewest for which a second core makes the same curves again.
+# Rows that a CPU prices in one call, and the fewest for which a second lane makes the same curves again.
 _CALL_ROWS = 8192
 _LEAST_TASK_ROWS = 2**14
 # Widths are rounded down to a power of two, and up to this, so that like processes share a pricing program.
 _LEAST_WIDTH = 512
-# A batch's shelf holds no more than this many numbers for each that the batch keeps live.
-_SHELF_NUMBERS = 64
-# It is indexed by 32-bit integers, and a device holds several at once.
-_LARGEST_SHELF = 2**28
 
 
 class Split(NamedTuple):
@@ -63,20 +60,42 @@ class Shared:
     def kernel(self) -> Any:
         return self.maker
 
-    def making(self, executor: Executor, split: Split, precision: str) -> Program:
-        width = max(_LEAST_WIDTH, 1 << (self.maker.width - 1).bit_length() - 1)
-        batch, inputs = executor.batch_size(self.maker, width), inputs_of(self.maker, split.process)
-        if not hasattr(self.maker, "shelf"):
-            return Program(self.maker, inputs, batch, precision)
-        numbers = shelves.size_of(self.maker.shelf(self.maker.slots, "float64")) // 8
-        batch = max(1, min(batch, min(_SHELF_NUMBERS * width * batch, _LARGEST_SHELF) // numbers))
-        return ShelfProgram(self.maker, inputs, batch, precision, batch * self.maker.slots)
+    @property
+    def _width(self) -> int:
+        return max(_LEAST_WIDTH, 1 << (self.maker.width - 1).bit_length() - 1)
 
-    def pricing(self, making: Program, split: Split, curves: Any) -> TiledProgram:
+    def making(
+        self, executor: Executor, split: Split, precision: str, processes: int | None = None
+    ) -> Program:
+        """The program for so many processes, or else the largest."""
+        plan, inputs = executor.plan, inputs_of(self.maker, split.process)
+        batch = executor.batch_size(self.maker, self._width)
+        if not hasattr(self.maker, "shelf"):
+            batch = batch if processes is None else plan.size_for(processes, batch)
+            return Program(self.maker, inputs, batch, precision)
+        usual = self.maker.slots
+        numbers = shelves.size_of(self.maker.shelf(usual, "float64")) // 8
+        batch = max(1, min(batch, plan.largest_shelf(self._width * batch) // numbers))
+        if processes is not None:
+            # A process has the same slots in a batch of any size, and so takes the room of this many.
+            room = -(-max(usual, self.least_slots) // usual)
+            batch = plan.size_for(processes * room, batch, least=room)
+        return ShelfProgram(self.maker, inputs, batch, precision, batch * usual)
+
+    def tile(self, executor: Executor, rows: int | None = None) -> int | None:
+        """Rows that a GPU prices at once, where a batch of curves serves so many; or else the most."""
+        if not executor.plan.on_gpu:
+            return None
+        largest = executor.batch_size(self.pricer, self._width)
+        return largest if rows is None else executor.plan._replace(ways=1).size_for(rows, largest)
+
+    def pricing(self, making: Program, split: Split, curves: Any, tile: int | None = None) -> TiledProgram:
+        """A GPU's `tile` in each call; or else many tiles, sized for the cache as the maker's batch is."""
         arrays, structure = jax.tree.flatten(curves)
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
-        inputs, tiles = inputs_of(self.pricer, split.prices), max(1, _CALL_ROWS // making.batch)
-        return TiledProgram(self.pricer, inputs, making.batch, making.precision, tiles, structure, shapes)
+        batch, tiles = (tile, 1) if tile else (making.batch, max(1, _CALL_ROWS // making.batch))
+        inputs = inputs_of(self.pricer, split.prices)
+        return TiledProgram(self.pricer, inputs, batch, making.precision, tiles, structure, shapes)
 
     def run(
         self,
@@ -94,12 +113,16 @@ class Shared:
         process = {name: split.process[name] for name in inputs_of(self.maker, split.process)}
         groups = group_rows([values for values in process.values() if np.ndim(values)], len(rows), split.kind)
 
-        def attempt() -> None:
-            making = self.making(executor, split, precision)
-            job = _Job(self, making, split, groups, rows, out, finished)
-            executor.spread(job.tasks(executor.lanes), job.work)
+        def attempt(batches: dict[Any, int]) -> None:
+            making = self.making(executor, split, precision, len(groups.starts) - 1)
+            job = _Job(self, executor, making, split, groups, rows, out, finished)
+            tasks = job.tasks(executor.plan.ways if executor.plan.on_gpu else executor.lanes)
+            batches[self.maker] = making.batch
+            if tile := self.tile(executor, len(rows) // len(tasks)):
+                batches[self.pricer] = tile
+            executor.spread(tasks, partial(job.work, tile))
 
-        executor.within_memory(self.maker, lambda: self.making(executor, split, precision).batch, attempt)
+        executor.within_memory(attempt)
 
 
 class _Chosen(Mapping[str, Any]):
@@ -125,6 +148,7 @@ class _Chosen(Mapping[str, Any]):
 @dataclass
 class _Job:
     stage: Shared
+    executor: Executor
     making: Program
     split: Split
     groups: Groups
@@ -153,11 +177,11 @@ class _Job:
             tasks += [_Task(groups, places[start : start + step]) for start in range(0, len(places), step)]
         return tasks
 
-    def work(self, device: Any, tasks: Iterator[_Task], check: Callable[[], None]) -> None:
+    def work(self, tile: int | None, device: Any, tasks: Iterator[_Task], check: Callable[[], None]) -> None:
         with self.making.context(device), self._maker(device) as make:
             for task in tasks:
                 curves = make(self.groups.order[self.groups.starts[task.groups.start : task.groups.stop]])
-                pricing = self.stage.pricing(self.making, self.split, curves)
+                pricing = self.stage.pricing(self.making, self.split, curves, tile)
                 price, step = executable(pricing, device), pricing.tiles * pricing.batch
                 for start in range(0, len(task.places), step):
                     check()
@@ -180,7 +204,7 @@ class _Job:
             return shelf, entries
 
         yield make
-        shelves.give_back(shelf, device)
+        shelves.give_back(shelf, device, self.executor.plan.idle_shelf_bytes)
 
     def _price(self, price: Any, pricing: TiledProgram, curves: Any, groups: range, places: range) -> None:
         count, shape = len(places), (pricing.tiles, pricing.batch)

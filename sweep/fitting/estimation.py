@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..execution.devices import usable_cores
+from ..execution.cores import usable_cores
 from ..kernels.fitting.sums import BLOCK_TERMS
 from ..kernels.laws.plain import LAWS
 from ..numeric import Floats, Indices, spans

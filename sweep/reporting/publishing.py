@@ -31,7 +31,7 @@ def report(run: PathName, out: PathName | None = None, *, device: Device = "auto
     out
         The file to write; by default `report.html` in the run's folder.
     device
-        Where to compute the recommendation and the cost curves. `auto` prefers a GPU.
+        Where to compute the recommendation and the cost curves. `auto` is as for `sweep.run`.
 
     Returns
     -------
@@ -77,7 +77,7 @@ def plot(
     output
         Show this in place of the policy and the cost rate: any output that `sweep.sensitivity` takes.
     device
-        Where to compute. `auto` prefers a GPU.
+        Where to compute. `auto` is as for `sweep.run`.
 
     Returns
     -------

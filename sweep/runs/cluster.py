@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import logging
+import multiprocessing
 import os
 import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -36,6 +37,7 @@ _LOCAL_SETTINGS = {
     # The defaults change this process's environment, and make malloc return every array to the system.
     "distributed.nanny.pre-spawn-environ": {},
 }
+_GUARD_THE_CALL = "In a script, call sweep.run under `if __name__ == '__main__':`"
 _unpacking = threading.Lock()
 
 
@@ -50,7 +52,7 @@ class ClusterPool(Pool):
 
     def describe_devices(self, device: str) -> dict[str, Any]:
         if self._scheduler is None:
-            devices = describe_devices(device)
+            devices = _describe_apart(device)
             self._environments = worker_environments(self._workers, devices)
             return devices
         # The workers' devices count, not those of the login node that this may run on.
@@ -106,6 +108,19 @@ class ClusterPool(Pool):
         self._open.callback(self._client.close)
 
 
+def _describe_apart(kind: str) -> dict[str, Any]:
+    """JAX holds every GPU that it has counted until its process ends, so another process counts them."""
+    if kind == "cpu":
+        return {"device": "cpu", "device_kind": "cpu", "device_count": 1}
+    try:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            with _children_deaf_to_ctrl_c():
+                described = pool.submit(describe_devices, kind)
+            return described.result()
+    except BrokenExecutor as error:
+        raise SweepError(f"the workers did not start: the first ended early. {_GUARD_THE_CALL}") from error
+
+
 def worker_environments(workers: int, devices: dict[str, Any]) -> list[dict[str, str]]:
     """What each local worker's environment adds: a GPU of its own, or none."""
     if devices["device"] == "cpu":
@@ -139,10 +154,7 @@ def local_cluster(environments: list[dict[str, str]]) -> Iterator[Any]:
             with _children_deaf_to_ctrl_c():
                 cluster = stack.enter_context(distributed.SpecCluster(workers, scheduler))
         except RuntimeError as error:
-            raise SweepError(
-                f"the workers did not start ({error}). In a script, call sweep.run under "
-                "`if __name__ == '__main__':`"
-            ) from error
+            raise SweepError(f"the workers did not start ({error}). {_GUARD_THE_CALL}") from error
         yield cluster
 
 

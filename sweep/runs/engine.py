@@ -11,6 +11,7 @@ from typing import Any
 
 from ..choices import Device, Precision
 from ..errors import InputError, SweepError, require_choice
+from ..execution.devices import settle_kind
 from ..kernels.status import TOLERANCES
 from ..messages import counted, duration, file_size, say
 from ..run_files import DATA
@@ -68,7 +69,7 @@ def run(
     out
         The run's folder; by default `results/<study name>`. Whole parts there are kept.
     device
-        Where to compute. `auto` prefers GPUs, and `gpu` never falls back.
+        Where to compute. `auto` takes any GPUs for 100,000 scenarios or more, and `gpu` never falls back.
     precision
         `float32` is for GPUs on which float64 is slow, and has wider tolerances.
     chunk_size
@@ -115,7 +116,9 @@ def run(
         )
     layout = Layout.of(loaded)
     with closing(pool), ExitStack() as held:
-        devices = pool.describe_devices(device)
+        # By the whole study, so that every part and every shard has the same device.
+        kind = settle_kind(device, loaded.size)
+        devices = pool.describe_devices(kind)
         plan = ChunkPlan.choose(loaded.size, chunk_size, devices["device"])
         wanted = build_manifest(loaded, layout.schema, plan, devices, precision)
         manifest = held.enter_context(claim(path, wanted, share, overwrite, keep_plan=chunk_size is None))
@@ -137,7 +140,7 @@ def run(
         if left:
             whole = set(found.parts)
             with closing(Progress(rows, found.rows)) as progress:
-                pool.start(Job(loaded, path.absolute(), manifest, device, share.label), progress.advance)
+                pool.start(Job(loaded, path.absolute(), manifest, kind, share.label), progress.advance)
                 tick = (lambda: None) if quiet else progress.show
                 census += pool.make((part for part in mine if part not in whole), tick)
     if left:

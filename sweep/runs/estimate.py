@@ -1,43 +1,67 @@
-"""How long a study would take, from solving some of it."""
+"""How long a study would take, from making some of its rows."""
 
+import math
 import time
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
+from ..execution.batches import SIZE_RATIO
+from ..execution.cores import usable_cores
+from ..solving.solution import Solution
 from ..solving.solver import Solver
 from ..study import Study
-from .plan import slice_rows
+from .layout import Layout
+from .plan import ChunkPlan
 
 # Scenarios come from this many places along the study, since some stretches of a grid are slower.
 _PLACES = 8
 _FIRST_ROWS = 1024
-_ENOUGH_SECONDS = 0.25
+# A sample stands for the study if it takes the first of these, and its rows are little quicker than those of
+# the sample before; or if it takes the second.
+_ENOUGH_SECONDS, _MOST_SECONDS = 0.25, 4
+_LITTLE_QUICKER = 1.5
 
 
 class Timing(NamedTuple):
     starting_seconds: float
-    solving_seconds: float
+    running_seconds: float
     rows_tried: int
 
 
 def time_sample(study: Study, solver: Solver) -> Timing:
-    """Solve ever larger samples until one takes long enough to stand for the study."""
-    most = min(study.size, slice_rows(solver.executor.devices[0].platform))
-    rows, starting = min(most, _FIRST_ROWS), 0.0
+    """Solve ever larger samples. A small one's time is that of its padding and launches, not of its rows."""
+    layout, platform = Layout.of(study), solver.executor.devices[0].platform
+    most = min(study.size, layout.slice_rows(platform))
+    rows, starting, pace_before = min(most, _FIRST_ROWS), 0.0, math.inf
     while True:
         columns = _sample(study, rows)
-        # The first solve of a sample also compiles whichever kernels it is the first to need.
-        first, second = (_seconds(solver, columns, rows) for _ in range(2))
-        starting += max(0.0, first - second)
-        if rows == most or min(first, second) >= _ENOUGH_SECONDS:
-            return Timing(starting, min(first, second) * study.size / rows, rows)
-        rows = min(most, 4 * rows)
+        # The first solve of a sample also compiles whichever programs it is the first to need.
+        first = _solve(solver, columns, rows)[0]
+        second, solution = _solve(solver, columns, rows)
+        seconds = min(first, second)
+        starting, pace = max(starting, first - second), seconds / rows
+        is_steady = seconds >= _ENOUGH_SECONDS and pace * _LITTLE_QUICKER > pace_before
+        if rows == most or is_steady or seconds >= _MOST_SECONDS:
+            break
+        rows, pace_before = min(most, SIZE_RATIO * rows), pace
+    writers = min(usable_cores(), ChunkPlan.choose(study.size, None, platform).parts)
+    return Timing(starting, (seconds + _host_seconds(layout, solution) / writers) * study.size / rows, rows)
 
 
-def _seconds(solver: Solver, columns: dict[str, np.ndarray], rows: int) -> float:
+def _solve(solver: Solver, columns: dict[str, np.ndarray], rows: int) -> tuple[float, Solution]:
     started = time.perf_counter()
-    solver.solve(columns, rows)
+    solution = solver.solve(columns, rows)
+    return time.perf_counter() - started, solution
+
+
+def _host_seconds(layout: Layout, solution: Solution) -> float:
+    """To read as many scenarios and encode their results, which is most of a cheap model's time on a GPU."""
+    started = time.perf_counter()
+    table = layout.table(range(len(solution)), layout.study.scenarios(0, len(solution)).copied, solution)
+    pq.write_table(table, pa.BufferOutputStream(), **layout.writer_options())
     return time.perf_counter() - started
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Any
 
-from ..execution.devices import usable_cores
+from ..execution.cores import usable_cores
 from .census import Census
 from .worker import Job, Worker, describe_devices
 

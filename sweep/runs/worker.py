@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..drafts import drafting
-from ..execution.devices import find_devices
+from ..execution.devices import find_devices, plan_for
+from ..execution.executor import Executor
 from ..kernels.status import Status
 from ..solving.solution import Solution
 from ..solving.solver import Solver
@@ -46,13 +47,22 @@ def describe_devices(device: str) -> dict[str, Any]:
     }
 
 
+def solver_for(study: "Study", kind: str, precision: str, ways: int | None = None) -> Solver:
+    """It keeps to the devices of that kind, however few rows it is given at a time."""
+    devices = find_devices(kind)
+    return Solver(study.problem, study.given, Executor(devices, plan_for(devices, ways)), precision)
+
+
 class Worker:
     """Several threads may make parts at once, so that one computes while another writes."""
 
     def __init__(self, job: Job, advance: Callable[[int], None] = lambda rows: None) -> None:
         study = job.study
         self.job, self._advance = job, advance
-        self.solver = Solver(study.problem, study.given, job.device, job.manifest["precision"])
+        # Batches are sized for the GPUs of the run's first job, so that any job gives a part the same ones.
+        self.solver = solver_for(
+            study, job.device, job.manifest["precision"], job.manifest.get("device_count")
+        )
         self._layout = Layout.of(study)
         self._step = self._layout.slice_rows(self.solver.executor.devices[0].platform)
         self._sample = np.sort(

@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..choices import ModelName
+from ..choices import Device, ModelName
 from ..errors import InputError
+from ..execution.devices import kind_for, settle_kind
 from ..models import bind
 from ..run_files import part_path
 from ..runs import Run, open_run
@@ -50,11 +51,17 @@ def simulate(
         As `sweep.solve` does.
     """
     check_sampling(cycles, seed)
-    return compare(*solve_call({"model": model, **arguments}, ADDED), cycles, seed)
+    bound, results = solve_call({"model": model, **arguments}, ADDED)
+    return compare(bound, results, cycles, seed, kind_for(arguments.get("device") or "auto", len(results)))
 
 
 def verify(
-    run: str | os.PathLike[str], *, rows: int = ROWS, cycles: int = CYCLES, seed: int = 0
+    run: str | os.PathLike[str],
+    *,
+    rows: int = ROWS,
+    cycles: int = CYCLES,
+    seed: int = 0,
+    device: Device = "auto",
 ) -> pd.DataFrame:
     """Check a run by simulating a random sample of its solved rows.
 
@@ -68,6 +75,8 @@ def verify(
         The most cycles to simulate for a row, from 5,000 to 10 million.
     seed
         Fixes the sample and every draw.
+    device
+        Where to evaluate the laws. `auto` goes by `rows`, and so is the CPU for any usual sample.
 
     Returns
     -------
@@ -80,12 +89,13 @@ def verify(
     InputError
         If `run` is no run, or has no solved row.
     """
-    return verify_opened(open_run(run, partial=True), rows, cycles, seed)
+    return verify_opened(open_run(run, partial=True), rows, cycles, seed, device)
 
 
-def verify_opened(run: Run, rows: int, cycles: int, seed: int) -> pd.DataFrame:
+def verify_opened(run: Run, rows: int, cycles: int, seed: int, device: str) -> pd.DataFrame:
     check_sampling(cycles, seed)
     check_whole("rows", rows, 1, MOST_ROWS)
+    kind = settle_kind(device, min(rows, run.plan.rows))
     # A part that was edited after it was written is what a check should look at, not pass over.
     run = replace(run, parts=sorted([*run.parts, *(part for part in run.damaged if _readable(run, part))]))
     sample = _sample(run, int(rows), np.random.default_rng(int(seed)))
@@ -94,7 +104,7 @@ def verify_opened(run: Run, rows: int, cycles: int, seed: int) -> pd.DataFrame:
     model = bind(run.study.problem, run.study.given)
     # Copied table columns could have any name, those of the comparison's included.
     own = [name for name in run.schema.names if name not in run.study.copied_schema.names]
-    return compare(model, run.take(sample, own).to_pandas(), cycles, seed)
+    return compare(model, run.take(sample, own).to_pandas(), cycles, seed, kind)
 
 
 def _readable(run: Run, part: int) -> bool:

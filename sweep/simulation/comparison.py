@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from scipy.special import ndtri
 
 from ..errors import InputError
+from ..execution.devices import find_devices
 from ..kernels.status import TOLERANCES
 from ..models.base import Model
 from ..models.lifetime import LifetimeModel
@@ -42,7 +44,7 @@ def check_sampling(cycles: int, seed: int) -> None:
     check_whole("seed", seed, 0, 2**63 - 1)
 
 
-def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int) -> pd.DataFrame:
+def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int, kind: str = "auto") -> pd.DataFrame:
     """`results`, each row simulated at its policy. A row's draws follow from `seed` and its `scenario`."""
     names = [*(p.name for p in model.inputs), *model.derived, *model.variables, "cycle_length", "cost_rate"]
     columns = {name: results[name].to_numpy(float, na_value=np.nan) for name in names if name != LAW}
@@ -51,13 +53,13 @@ def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int) -> pd.D
     solved = results.status.isin(SOLVED).to_numpy()
     estimates, stopped = np.full((2, len(results), 4), np.nan)
     stops = isinstance(model, LifetimeModel) and "availability" in model.outputs
-    notes = [""] * len(results)
+    notes, device = [""] * len(results), find_devices(kind)[0]
     for index, number in enumerate(results.scenario):
         scenario = {name: values[index] for name, values in columns.items() if not np.isnan(values[index])}
         try:
             if not solved[index]:
                 raise Unsuitable("the row has no result")
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), jax.default_device(device):
                 rng = np.random.default_rng([int(seed), number])
                 sample = _cycles(model, scenario, int(cycles), rng)
                 if "cost_rate" in scenario or not stops:
@@ -87,7 +89,7 @@ def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int) -> pd.D
     verdict = np.where(agrees, "agrees", "disagrees").astype(object)
     added: dict[str, Any] = {}
     if model.problem.formula == "published":
-        exact, published = (_at_policy(model, formula, columns) for formula in ("exact", "published"))
+        exact, published = (_at_policy(model, formula, columns, kind) for formula in ("exact", "published"))
         reproduced = np.abs(stored - published) <= numerical * np.abs(published)
         explained = reproduced & (np.abs(exact - simulated) <= margin)
         verdict[explained & (verdict == "disagrees")] = "expected_gap"
@@ -116,9 +118,9 @@ def _cycles(model: Model, scenario: Scenario, cycles: int, rng: np.random.Genera
     return play(scenario, str(model.problem.process), cycles, rng)
 
 
-def _at_policy(model: Model, formula: str, columns: dict[str, Any]) -> Any:
+def _at_policy(model: Model, formula: str, columns: dict[str, Any], kind: str) -> Any:
     """The cost rate under `formula` at each row's own policy."""
     search = Search.parse({})
     problem = model.problem.model_copy(update={"formula": formula, "elasticities": False, "search": search})
     given = {name: columns[name] for name in (*model.given, *model.variables)}
-    return Solver(problem, given).solve(given, len(columns["cycle_length"])).column("cost_rate")
+    return Solver(problem, given, kind).solve(given, len(columns["cycle_length"])).column("cost_rate")

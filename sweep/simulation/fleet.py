@@ -113,7 +113,9 @@ class FleetSimulator:
         wait = self.rng.standard_exponential(len(age)) / (1 + units["theta"] * units["its harm"])
         found = {"age": np.empty(len(age))}
         asked = units.columns | {FROM: first, WAIT: wait, UNTIL: last}
-        self.executor.run(NextFailure(self.model.law), asked, range(len(age)), found, "float64")
+        self.executor.for_rows(len(age)).run(
+            NextFailure(self.model.law), asked, range(len(age)), found, "float64"
+        )
         if np.isnan(found["age"]).any():
             raise SweepError("the age of a failure could not be found under this law")
         return np.where(time > 0, found["age"] + (0 if free is None else free) + (age - like), np.inf)

@@ -40,13 +40,17 @@ class Solver:
     """Solves any rows of one problem whose parameters `given` have passed `check_parameters`."""
 
     def __init__(
-        self, problem: Problem, given: Collection[str], device: str = "auto", precision: str = "float64"
+        self,
+        problem: Problem,
+        given: Collection[str],
+        device: str | Executor = "auto",
+        precision: str = "float64",
     ) -> None:
         require_choice(precision, TOLERANCES, "precision")
         self.model = bind(problem, given)
         self.schema = result_schema(self.model)
         self.precision = precision
-        self.executor = Executor(device)
+        self.executor = device if isinstance(device, Executor) else Executor(device)
 
     def solve(
         self, given: Columns, rows: int, advance: Callable[[int], None] = lambda rows: None
@@ -55,24 +59,23 @@ class Solver:
 
         `advance` is told how many more rows have their answer, batch by batch and from any thread.
         """
-        inputs = _inputs(self.model, given)
+        inputs, executor = _inputs(self.model, given), self.executor.for_rows(rows)
+        passes = Passes(executor, self.precision, advance)
         if not isinstance(self.model, MixedLaws):
-            return self._solve(self.model, inputs, rows, advance)
+            return self._solve(self.model, inputs, rows, passes)
         member = self.model.member
 
         def solve_law(law: str, columns: Columns, count: int) -> Solution:
-            return self._solve(member(law), _inputs(member(law), columns), count, advance)
+            return self._solve(member(law), _inputs(member(law), columns), count, passes)
 
         return solve_by_law(self.schema, inputs, rows, solve_law)
 
-    def _solve(
-        self, model: Model, inputs: dict[str, Any], rows: int, advance: Callable[[int], None]
-    ) -> Solution:
+    def _solve(self, model: Model, inputs: dict[str, Any], rows: int, passes: Passes) -> Solution:
         invalid, reasons = find_invalid(model, inputs, rows)
         valid, life, schema = ~invalid, model.life, result_schema(model)
         derived = {name: np.full(rows, np.nan) for name in model.derived}
         if model.derivation:
-            self.executor.run(model.derivation, inputs, select(valid), derived, "float64")
+            passes.executor.run(model.derivation, inputs, select(valid), derived, "float64")
         columns = {**inputs, **derived, **model.settings}
         if life:
             # The kernels know only the scale.
@@ -82,7 +85,7 @@ class Solver:
             model = bind(model.problem, model.given - {life.name} | {"scale"})
         elasticities = {name: np.full(rows, np.nan) for name in elasticity_columns(model)}
 
-        out = Passes(self.executor, self.precision, advance).solve(model, columns, valid, elasticities)
+        out = passes.solve(model, columns, valid, elasticities)
         for name, values in elasticities.items():
             values[np.isinf(values) | np.isnan(columns[name.partition("elasticity_")[2]])] = np.nan
         if life and elasticities:

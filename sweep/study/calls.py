@@ -67,7 +67,7 @@ def solve(
     scenarios
         A data frame with a scenario in each row, read as a study reads a table.
     device
-        Where to compute. `auto` prefers a GPU.
+        Where to compute. `auto` takes any GPUs for 100,000 scenarios or more.
     precision
         `float32` is for GPUs on which float64 is slow, and has wider tolerances.
     **parameters
