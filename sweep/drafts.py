@@ -1,16 +1,20 @@
 """Files that appear whole or not at all."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 
 @contextlib.contextmanager
-def drafting(target: Path, folder: Path | None = None, owner: str = "") -> Iterator[Path]:
+def drafting(
+    target: Path, folder: Path | None = None, owner: str = "", replace: bool = True
+) -> Iterator[Path]:
     """Gives a path to write to. On success that file is flushed to disk and renamed to `target`.
 
-    The draft is in `folder`, by default the target's own, and its name begins with `owner`.
+    The draft is in `folder`, by default the target's own, and its name begins with `owner`. Without
+    `replace`, the first to write `target` wins, and the others get `FileExistsError`.
     """
     draft = (folder or target.parent) / f"{owner}.{os.urandom(8).hex()}.tmp"
     try:
@@ -20,12 +24,24 @@ def drafting(target: Path, folder: Path | None = None, owner: str = "") -> Itera
             # The next file then reuses this one's page cache: quicker, and within a job's memory limit.
             if hasattr(os, "posix_fadvise"):
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        os.replace(draft, target)
+        (os.replace if replace else _rename_if_first)(draft, target)
     except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
         raise
     flush_folder(target.parent)
+
+
+def _rename_if_first(draft: Path, target: Path) -> None:
+    """Making a link is atomic on shared file systems too, and needs no lock."""
+    try:
+        os.link(draft, target)
+    except OSError:
+        # Either another was first, or this file system has no links.
+        if target.exists():
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(target)) from None
+        os.replace(draft, target)
+    draft.unlink(missing_ok=True)
 
 
 def flush_folder(folder: Path) -> None:

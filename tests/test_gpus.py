@@ -1,6 +1,9 @@
 """The code around the kernels, on stand-in devices that have a GPU's memory and batch sizes."""
 
 import json
+import os
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +23,7 @@ from sweep.runs.worker import solver_for
 from sweep.study import load_study
 
 from .gpu_scenes import study
+from .runs.support import STUDY
 from .standins import run_with_gpus
 
 CPU, GPUS = {0}, {1, 2, 3, 4}
@@ -172,3 +176,26 @@ def test_cpu_quotas_limit_the_cores(group, mount, root, files, quota, monkeypatc
     monkeypatch.setattr(cores, "cpu_quota", lambda: found)
     monkeypatch.setattr(cores.os, "sched_getaffinity", lambda process: range(64), raising=False)
     assert found == quota and cores.usable_cores() == {1.5: 2, 0.5: 1, 3: 3}.get(quota, 64)
+
+
+BROKEN_GPU = """
+import sys, jax.extend.backend, sweep.cli
+
+def start():
+    raise RuntimeError("CUDA_ERROR_NO_DEVICE")
+
+jax.extend.backend.register_backend_factory("broken", start, priority=500, fail_quietly=False)
+sweep.cli.main()
+"""
+
+
+def test_a_command_with_a_small_study_starts_no_gpu(tmp_path):
+    (tmp_path / "small.toml").write_text(STUDY)
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_PLATFORMS"}
+    command = [sys.executable, "-c", BROKEN_GPU, "run", tmp_path / "small.toml", "--out", tmp_path / "run"]
+    small, forced = (
+        subprocess.run([*command, "--device", kind], env=environment, capture_output=True, text=True)
+        for kind in ("auto", "gpu")
+    )
+    assert small.returncode == 0, small.stderr
+    assert forced.returncode == 2 and "CUDA_ERROR_NO_DEVICE" in forced.stderr

@@ -20,10 +20,11 @@ from distributed.comm import CommClosedError
 from distributed.utils import silence_logging_cmgr
 
 from ..errors import InputError, SweepError
+from ..execution.cores import usable_cores
 from ..messages import counted, say
 from .census import Census
 from .manifest import MANIFEST, plan_of
-from .pools import Pool
+from .pools import Pool, part_threads
 from .worker import Job, Worker, describe_devices
 
 _CONNECT_SECONDS = 10
@@ -138,8 +139,8 @@ def worker_environments(workers: int, devices: dict[str, Any]) -> list[dict[str,
 @contextlib.contextmanager
 def local_cluster(environments: list[dict[str, str]]) -> Iterator[Any]:
     """One worker process for each environment, on loopback. A worker that dies is started again."""
-    # Two threads, so that a worker computes one part while it writes another.
-    options = _LOOPBACK | {"nthreads": 2, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    threads = part_threads(usable_cores() // len(environments), devices=1)
+    options = _LOOPBACK | {"nthreads": threads, "memory_limit": 0, "silence_logs": logging.CRITICAL}
     workers = {
         number: {"cls": distributed.Nanny, "options": options | {"env": environment}}
         for number, environment in enumerate(environments)

@@ -121,11 +121,13 @@ def run(
         devices = pool.describe_devices(kind)
         plan = ChunkPlan.choose(loaded.size, chunk_size, devices["device"])
         wanted = build_manifest(loaded, layout.schema, plan, devices, precision)
-        manifest = held.enter_context(claim(path, wanted, share, overwrite, keep_plan=chunk_size is None))
+        manifest, owner = held.enter_context(
+            claim(path, wanted, share, overwrite, keep_plan=chunk_size is None)
+        )
         # Workers stop before the folder is let go.
         held.callback(pool.close)
         if loaded.fit:
-            keep_records(path, loaded.fit, share.label)
+            keep_records(path, loaded.fit, owner)
         plan = plan_of(manifest)
         mine = share.parts(plan)
         rows = sum(len(plan.scenarios(part)) for part in mine)
@@ -140,7 +142,7 @@ def run(
         if left:
             whole = set(found.parts)
             with closing(Progress(rows, found.rows)) as progress:
-                pool.start(Job(loaded, path.absolute(), manifest, kind, share.label), progress.advance)
+                pool.start(Job(loaded, path.absolute(), manifest, kind, owner), progress.advance)
                 tick = (lambda: None) if quiet else progress.show
                 census += pool.make((part for part in mine if part not in whole), tick)
     if left:

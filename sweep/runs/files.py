@@ -31,7 +31,7 @@ def explaining_disk_errors(run: Path) -> Iterator[None]:
 class Lock:
     """An advisory lock on a file. Where the system has none, every attempt succeeds.
 
-    Parts stay whole even then, since each is renamed into place and names the run that it belongs to.
+    It only spares work: `folder` relies on none.
     """
 
     def __init__(self, path: Path) -> None:

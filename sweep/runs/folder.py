@@ -1,14 +1,24 @@
-"""Taking a folder for a job: new, resumed or overwritten, and safe from other jobs."""
+"""Taking a folder for a job: new, resumed or overwritten, and safe from other jobs.
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+Locks refuse a second job where they work. Between the nodes of a cluster they often do not, so every step
+here is also right while other shards take the same steps, or are already writing parts.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ..drafts import flush_folder
 from ..errors import InputError, SweepError
 from ..run_files import DATA, MANIFEST, has_seal, part_path
 from ..study import differences
 from ..study.units import Units
+from ..tables.times import field_in_microseconds
 from .files import WORK, Lock, explaining_disk_errors
 from .manifest import (
     Manifest,
@@ -18,54 +28,118 @@ from .manifest import (
     schema_of,
     write_manifest,
 )
-from .parts import list_data
+from .parts import check_part, list_data
 from .plan import Shard
 
 _CHANGES_SHOWN = 8
 
 
+class Claim(NamedTuple):
+    """The manifest that is in force, and the name that this job alone gives its drafts."""
+
+    manifest: Manifest
+    owner: str
+
+
 @contextmanager
-def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan: bool) -> Iterator[Manifest]:
-    """Hold the folder while the job lasts, and give the manifest that is in force there.
+def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan: bool) -> Iterator[Claim]:
+    """Hold the folder while the job lasts.
 
     A whole run holds it alone; shards hold it together, each with a lock of its own. With `keep_plan`
     a resumed run keeps its chunk plan instead of taking that of `wanted`.
     """
-    work, whole = run / WORK, shard.total == 1
+    work, whole, owner = run / WORK, shard.total == 1, f"{shard.label}.{os.urandom(4).hex()}"
     with ExitStack() as held:
         with explaining_disk_errors(run):
             _refuse_foreign(run)
             work.mkdir(parents=True, exist_ok=True)
-            # Jobs set up one at a time, so that shards may start at once.
+            # Jobs set up one at a time, so that none meets a lock that another holds only to set up.
             with closing(Lock(work / "setup.lock")) as setup:
                 setup.take(wait=True)
-                old = _existing(run, overwrite)
-                changed = _changes(old, wanted, keep_plan) if old else []
-                if changed and not overwrite:
-                    raise InputError(_explain(changed), source=str(run))
-                # Every shard of an array has --overwrite, and must spare what the others have just written.
-                joined = None if changed or (overwrite and whole) else old
                 own, jobs = (
                     held.enter_context(closing(Lock(work / f"{n}.lock"))) for n in (shard.label, "jobs")
                 )
-                if not (own.take() and jobs.take(shared=bool(joined) and not whole)):
-                    raise SweepError(
-                        f"{run}: another job is running there; wait for it, or use another --out"
-                    )
-                _delete_drafts(run, shard.label if joined and not whole else "*")
-                if not joined:
-                    _delete_parts(run, _written_by_runs(run, old))
-                    write_manifest(run, wanted, shard.label)
-                elif overwrite:
-                    _delete_parts(run, shard.parts(plan_of(joined)))
-                if joined and (renamed := _with_units(joined, wanted)) != joined:
-                    write_manifest(run, renamed, shard.label)
+
+                def hold(shared: bool) -> None:
+                    if not (own.take() and jobs.take(shared=shared)):
+                        raise SweepError(
+                            f"{run}: another job is running there; wait for it, or use another --out"
+                        )
+
+                manifest = _Setup(run, wanted, shard, overwrite, keep_plan, owner).settle(hold)
                 (run / DATA).mkdir(exist_ok=True)
                 if not whole:
                     jobs.take(shared=True)
-        # A killed worker of a cluster leaves its draft behind.
-        held.callback(_delete_drafts, run, shard.label)
-        yield joined or wanted
+        # Killed jobs and workers leave drafts. Those here now may be in use, and so go only at the end.
+        held.callback(_delete, list(work.glob("*.tmp" if whole else f"{shard.label}.*.tmp")))
+        held.callback(lambda: _delete(work.glob(f"{owner}.*.tmp")))
+        yield Claim(manifest, owner)
+        if changed := _changes(manifest, read_manifest(run), keep_plan=False):
+            raise SweepError(
+                f"{run}: another job began a different run there meanwhile ({changed[0]}); "
+                "give every shard the same study and --chunk-size, and run them again"
+            )
+
+
+class _Setup(NamedTuple):
+    run: Path
+    wanted: Manifest
+    shard: Shard
+    overwrite: bool
+    keep_plan: bool
+    owner: str
+
+    def settle(self, hold: Callable[[bool], None]) -> Manifest:
+        """Join the run that is there, or begin one. `hold` is first told whether the folder can be shared."""
+        run, whole = self.run, self.shard.total == 1
+        # In this order, since a shard that is starting writes its manifest before its parts.
+        parts, is_new = list_data(run)[0], not (run / MANIFEST).exists()
+        old = _existing(run, parts, self.overwrite)
+        changed = _changes(old, self.wanted, self.keep_plan) if old else []
+        if changed and not self.overwrite:
+            raise InputError(_explain(changed), source=str(run))
+        # Every shard of an array has --overwrite, and must spare what the others have just written.
+        joined = None if changed or (self.overwrite and whole) else old
+        hold(bool(joined) and not whole)
+        if joined:
+            return self._join(joined)
+        self._clear(_written_by_runs(run, parts, old))
+        try:
+            write_manifest(run, self.wanted, self.owner, replace=not is_new)
+        except FileExistsError:
+            return self.settle(hold)
+        return self.wanted
+
+    def _join(self, old: Manifest) -> Manifest:
+        if self.overwrite:
+            self._clear(self.shard.parts(plan_of(old)))
+        if (renamed := _with_units(old, self.wanted)) != old:
+            write_manifest(self.run, renamed, self.owner)
+        return old
+
+    def _clear(self, parts: Iterable[int]) -> None:
+        """Delete those parts, unless another shard has already made them for the run that is wanted."""
+        for part in parts:
+            path, aside = part_path(self.run, part), self.run / WORK / f"{self.owner}.{part}.tmp"
+            if part % self.shard.total == self.shard.number:
+                path.unlink(missing_ok=True)
+            elif not _serves(path, self.wanted, part):
+                # Its shard may replace it at any moment, so it is taken out of reach and looked at again.
+                with suppress(FileNotFoundError):
+                    path.rename(aside)
+                    if _serves(aside, self.wanted, part):
+                        aside.replace(path)
+                    aside.unlink()
+        flush_folder(self.run / DATA)
+
+
+def _serves(path: Path, manifest: Manifest, part: int) -> bool:
+    try:
+        return check_part(path, manifest, part) is not None and pq.read_schema(path).names == [
+            *manifest["columns"]
+        ]
+    except FileNotFoundError:
+        return False
 
 
 def _with_units(old: Manifest, new: Manifest) -> Manifest:
@@ -92,7 +166,8 @@ def _refuse_foreign(run: Path) -> None:
             read_manifest(run)
         return
     parts, others = list_data(run)
-    others += [part_path(run, part).name for part in parts if not has_seal(part_path(run, part))]
+    paths = (part_path(run, part) for part in parts)
+    others += [path.name for path in paths if not has_seal(path) and os.path.lexists(path)]
     if others:
         raise InputError(
             f"holds files that no run wrote, such as {others[0]}; move them, or use another --out",
@@ -100,7 +175,7 @@ def _refuse_foreign(run: Path) -> None:
         )
 
 
-def _existing(run: Path, overwrite: bool) -> Manifest | None:
+def _existing(run: Path, parts: set[int], overwrite: bool) -> Manifest | None:
     """The manifest there, or None if there is none to go by and the folder may be started afresh."""
     try:
         if (run / MANIFEST).exists():
@@ -108,7 +183,7 @@ def _existing(run: Path, overwrite: bool) -> Manifest | None:
     except UnreadableManifest:
         fault = f"its {MANIFEST} is damaged"
     else:
-        fault = f"it has part files but no {MANIFEST}" if list_data(run)[0] else ""
+        fault = f"it has part files but no {MANIFEST}" if parts else ""
     if fault and not overwrite:
         raise InputError(f"{fault}; restore that file, or start again with --overwrite", source=str(run))
     return None
@@ -119,7 +194,7 @@ def _changes(old: Manifest, new: Manifest, keep_plan: bool) -> list[str]:
     found = []
     if old["fingerprint"] != new["fingerprint"]:
         found = differences(old["study"], new["study"]) or ["the study's fingerprint changed"]
-    elif schema_of(old) != schema_of(new):
+    elif _columns(old) != _columns(new):
         found = [f"the columns were {_describe_columns(old)} and are now {_describe_columns(new)}"]
     if len(found) > _CHANGES_SHOWN:
         found[_CHANGES_SHOWN:] = [f"and {len(found) - _CHANGES_SHOWN} more in the study"]
@@ -129,6 +204,11 @@ def _changes(old: Manifest, new: Manifest, keep_plan: bool) -> list[str]:
     if before != now and not keep_plan:
         found.append(f"the chunk size was {before} and is now {now}")
     return found
+
+
+def _columns(manifest: Manifest) -> pa.Schema:
+    """Earlier releases copied nanoseconds, and their runs may be finished."""
+    return pa.schema(map(field_in_microseconds, schema_of(manifest)))
 
 
 def _describe_columns(manifest: Manifest) -> str:
@@ -143,17 +223,11 @@ def _explain(changed: list[str]) -> str:
     )
 
 
-def _written_by_runs(run: Path, old: Manifest | None) -> set[int]:
+def _written_by_runs(run: Path, parts: set[int], old: Manifest | None) -> set[int]:
     planned = plan_of(old).parts if old else 0
-    return {part for part in list_data(run)[0] if part < planned or has_seal(part_path(run, part))}
+    return {part for part in parts if part < planned or has_seal(part_path(run, part))}
 
 
-def _delete_parts(run: Path, parts: Iterable[int]) -> None:
-    for part in parts:
-        part_path(run, part).unlink(missing_ok=True)
-    flush_folder(run / DATA)
-
-
-def _delete_drafts(run: Path, owner: str) -> None:
-    for draft in (run / WORK).glob(f"{owner}.*.tmp"):
-        draft.unlink(missing_ok=True)
+def _delete(paths: Iterable[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from ..models import bind
 from ..solving.solution import Solution, arrow_array
 from ..solving.solver import result_schema
+from ..tables.times import field_in_microseconds
 from .plan import ChunkPlan, slice_rows
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ class Layout:
             "status"
         }
         columns = [column.with_nullable(column.name not in full) for column in solved]
-        schema = pa.schema([pa.field("scenario", pa.int64(), False), *study.copied_schema, *columns])
+        copied = map(field_in_microseconds, study.copied_schema)
+        schema = pa.schema([pa.field("scenario", pa.int64(), False), *copied, *columns])
         repetitive = set(inputs)
         if math.prod(len(axis) for axis in study.axes.values()) == 1:
             repetitive -= set(study.distributions)
@@ -77,9 +79,11 @@ class Layout:
             if column.name not in columns:
                 value = float(solution.columns[column.name])
                 columns[column.name] = _constant(value.hex(), column.type, len(scenarios))
-        columns |= copied | {
-            "scenario": arrow_array(np.arange(scenarios.start, scenarios.stop, dtype=np.int64))
-        }
+        for name, cells in copied.items():
+            kind = self.schema.field(name).type
+            # Reading the table has warned of any digits that this drops.
+            columns[name] = cells if cells.type == kind else cells.cast(kind, safe=False)
+        columns["scenario"] = arrow_array(np.arange(scenarios.start, scenarios.stop, dtype=np.int64))
         return pa.Table.from_arrays([columns[name] for name in self.schema.names], schema=self.schema)
 
     def slice_rows(self, platform: str) -> int:

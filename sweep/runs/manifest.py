@@ -69,8 +69,8 @@ def schema_of(manifest: Manifest) -> pa.Schema:
     return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(manifest["arrow_schema"])))
 
 
-def write_manifest(run: Path, manifest: Manifest, owner: str) -> None:
-    with drafting(run / MANIFEST, run / WORK, owner) as draft:
+def write_manifest(run: Path, manifest: Manifest, owner: str, replace: bool = True) -> None:
+    with drafting(run / MANIFEST, run / WORK, owner, replace) as draft:
         draft.write_text(json.dumps(manifest, indent=2, allow_nan=False) + "\n", "utf-8")
 
 

@@ -16,6 +16,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..execution.cores import usable_cores
 from ..run_files import BLANK_CHECKSUM, DATA, has_checksum, part_path
 from ..run_files import seal as seal
 from .census import Census
@@ -23,7 +24,7 @@ from .manifest import Manifest, plan_of
 
 _NAME = re.compile(r"part-([0-9]{6})\.parquet")
 _SEAL_KEY, _CHECKSUM_KEY = "sweep.part", "sweep.checksum"
-_CHECKING_THREADS, _CHECKING_WINDOW = 4, 256
+_LEAST_CHECKING_THREADS, _CHECKING_WINDOW = 4, 256
 
 
 def list_data(run: Path) -> tuple[set[int], list[str]]:
@@ -48,12 +49,12 @@ def footer_entries(manifest: Manifest, part: int, census: Census) -> dict[str, s
     }
 
 
-def check_part(run: Path, manifest: Manifest, part: int) -> Census | None:
-    """The part's census, or None if the file is damaged or belongs elsewhere."""
-    if not has_checksum(part_path(run, part), manifest["fingerprint"]):
+def check_part(path: Path, manifest: Manifest, part: int) -> Census | None:
+    """The census of that part, or None if the file is damaged or belongs elsewhere."""
+    if not has_checksum(path, manifest["fingerprint"]):
         return None
     try:
-        with pa.OSFile(str(part_path(run, part))) as source:
+        with pa.OSFile(str(path)) as source:
             sealed = json.loads(pq.read_metadata(source).metadata[_SEAL_KEY.encode()])
     except PermissionError:
         raise
@@ -65,7 +66,11 @@ def check_part(run: Path, manifest: Manifest, part: int) -> Census | None:
 
 
 def check_parts(run: Path, manifest: Manifest, parts: Sequence[int]) -> Iterator[tuple[int, Census | None]]:
-    with ThreadPoolExecutor(_CHECKING_THREADS) as pool:
+    with ThreadPoolExecutor(max(_LEAST_CHECKING_THREADS, usable_cores())) as pool:
         for start in range(0, len(parts), _CHECKING_WINDOW):
             some = parts[start : start + _CHECKING_WINDOW]
-            yield from zip(some, pool.map(lambda part: check_part(run, manifest, part), some), strict=True)
+            yield from zip(
+                some,
+                pool.map(lambda part: check_part(part_path(run, part), manifest, part), some),
+                strict=True,
+            )

@@ -13,6 +13,11 @@ from .worker import Job, Worker, describe_devices
 _TICK_SECONDS = 0.25
 
 
+def part_threads(cores: int, devices: int) -> int:
+    """One for each core to read and write with, or each device to feed, and one to wait for the disk."""
+    return max(cores, devices) + 1
+
+
 class Pool(ABC):
     @abstractmethod
     def describe_devices(self, device: str) -> dict[str, Any]:
@@ -49,11 +54,11 @@ class Pool(ABC):
 
 
 class LocalPool(Pool):
-    """A solve uses every core, so a few threads are enough to hide reading and writing behind it."""
+    """Each thread makes one part at a time, and so holds one slice of rows."""
 
     def __init__(self) -> None:
-        self._lanes = min(4, 3 + usable_cores() // 16)
-        self._threads = ThreadPoolExecutor(self._lanes)
+        self._count = 0
+        self._threads: ThreadPoolExecutor | None = None
         self._worker: Worker | None = None
 
     def describe_devices(self, device: str) -> dict[str, Any]:
@@ -61,15 +66,18 @@ class LocalPool(Pool):
 
     def start(self, job: Job, advance: Callable[[int], None]) -> None:
         self._worker = Worker(job, advance)
+        self._count = part_threads(usable_cores(), len(self._worker.solver.executor.devices))
+        self._threads = ThreadPoolExecutor(self._count)
 
     def submit(self, part: int) -> Future[Census]:
-        assert self._worker
+        assert self._worker and self._threads
         return self._threads.submit(self._worker.make, part)
 
     def window(self) -> int:
-        return 2 * self._lanes
+        return 2 * self._count
 
     def close(self) -> None:
         if self._worker:
             self._worker.solver.executor.cancelled.set()
-        self._threads.shutdown(cancel_futures=True)
+        if self._threads:
+            self._threads.shutdown(cancel_futures=True)

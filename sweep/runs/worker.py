@@ -1,8 +1,8 @@
 """Making one part: scenarios in, a sealed file out. The same in this process and on a cluster."""
 
-import threading
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,7 +19,7 @@ from ..solving.solver import Solver
 from .census import SAMPLE_ROWS, Census
 from .files import WORK, explaining_disk_errors
 from .layout import Layout
-from .manifest import Manifest, plan_of
+from .manifest import Manifest, plan_of, schema_of
 from .parts import footer_entries, part_path, seal
 
 if TYPE_CHECKING:
@@ -53,6 +53,15 @@ def solver_for(study: "Study", kind: str, precision: str, ways: int | None = Non
     return Solver(study.problem, study.given, Executor(devices, plan_for(devices, ways)), precision)
 
 
+def _keep_freed_memory() -> None:
+    """Let each slice reuse the arrays of the one before, since new pages cost more than filling them.
+
+    glibc gives free memory back to the system beyond twice the largest block yet freed, if that is under
+    32 MiB (the dynamic mmap threshold of mallopt(3)). This block is never touched, so it takes no memory.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class Worker:
     """Several threads may make parts at once, so that one computes while another writes."""
 
@@ -63,12 +72,13 @@ class Worker:
         self.solver = solver_for(
             study, job.device, job.manifest["precision"], job.manifest.get("device_count")
         )
-        self._layout = Layout.of(study)
+        # A run that was begun with times in nanoseconds goes on with them.
+        self._layout = replace(Layout.of(study), schema=schema_of(job.manifest))
         self._step = self._layout.slice_rows(self.solver.executor.devices[0].platform)
         self._sample = np.sort(
             np.random.default_rng(0).choice(study.size, min(study.size, SAMPLE_ROWS), False)
         )
-        self._reading = threading.Lock()
+        _keep_freed_memory()
 
     def make(self, part: int) -> Census:
         job, layout, census = self.job, self._layout, Census()
@@ -88,8 +98,7 @@ class Worker:
         return census
 
     def _append(self, writer: pq.ParquetWriter, rows: range) -> Census:
-        with self._reading:
-            scenarios = self.job.study.scenarios(rows.start, rows.stop)
+        scenarios = self.job.study.scenarios(rows.start, rows.stop)
         answered: list[int] = []
 
         def advance(count: int) -> None:

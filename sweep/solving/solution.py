@@ -38,8 +38,8 @@ class Solution:
         return np.broadcast_to(self.columns[name], len(self))
 
     def status_counts(self) -> dict[str, int]:
-        counts = np.bincount(self.columns["status"], minlength=len(STATUS_NAMES))
-        return dict(zip(STATUS_NAMES, counts.tolist(), strict=True))
+        status = self.columns["status"]
+        return {name: int(np.count_nonzero(status == code)) for code, name in enumerate(STATUS_NAMES)}
 
     def to_arrow(self) -> pa.Table:
         arrays = []
@@ -52,7 +52,9 @@ class Solution:
             elif field.type == pa.int64():
                 arrays.append(arrow_array(*_whole_numbers(values)))
             else:
-                arrays.append(arrow_array(values, np.isnan(values)))
+                # The least of values with a NaN is NaN, and is found several times sooner than each NaN.
+                has_null = np.isnan(values.min(initial=0))
+                arrays.append(arrow_array(values, np.isnan(values) if has_null else None))
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
     def to_frame(self) -> "pd.DataFrame":

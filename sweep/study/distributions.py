@@ -48,7 +48,9 @@ class Distribution(Section):
 
 
 def _interpolate(low: float, high: float, share: Floats) -> Floats:
-    return np.clip(low + (high - low) * share, low, high)
+    values = (high - low) * share
+    values += low
+    return values.clip(low, high, out=values)
 
 
 class Uniform(Distribution):

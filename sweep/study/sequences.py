@@ -19,6 +19,7 @@ from ..numeric import Floats, Words, splitmix64
 # Binary digits of a point. With one more, set to 1, it is exact in float64 and never 0 or 1.
 BITS = 52
 _INDEX_BITS = 40
+_ONE = np.float64(1).view(np.uint64)
 
 
 class Sequence(Protocol):
@@ -36,7 +37,11 @@ def random_words(key: str, start: int, stop: int) -> Words:
 
 
 def _unit(words: Words) -> Floats:
-    return (words.view(np.int64) + 0.5) * 2.0**-BITS
+    """(word + ½) / 2^BITS, in the place of `words`: with the exponent of 1, a word is 1 + word / 2^BITS."""
+    words |= _ONE
+    points = words.view(np.float64)
+    points -= 1 - 2.0 ** -(BITS + 1)
+    return points
 
 
 class Random:

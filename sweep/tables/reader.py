@@ -37,6 +37,8 @@ class _Cursor:
 # Without them each range of a Parquet row group would decode the group from its beginning.
 _idle: list[_Cursor] = []
 _idle_lock = threading.Lock()
+# Ranges with the same entry to the file take turns, so that one goes on from another. The rest run at once.
+_turns = [threading.Lock() for _ in range(251)]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Reader:
     def read(self, start: int, stop: int) -> Rows:
         """Rows `start` up to `stop`, of which there is at least one."""
         try:
-            return self._read(start, stop)
+            with _turns[hash((self.identity, self.source.entry(start))) % len(_turns)]:
+                return self._read(start, stop)
         finally:
             # Checked afterwards, this also explains any error that a changed file has caused.
             self._check()

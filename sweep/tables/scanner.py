@@ -21,6 +21,7 @@ from .numbers import BadCell, Notation, to_floats
 from .origins import Origin
 from .reader import Reader
 from .source import Piece
+from .times import has_nanoseconds
 from .units_row import BelowUnits, find_units
 
 COLUMN_LIMIT = 2000
@@ -99,6 +100,7 @@ class Scanner:
         kept: dict[str, list[Floats]] = defaultdict(list)
         distinct: dict[str, set[str]] = {name: set() for name in watched}
         unused = {name for name, index in self.copied.items() if not self._source.headers[index].strip()}
+        finer: set[str] = set()
         last = None
         for last in self._source.pieces(0):
             for name, values in self._parse(last, notation).items():
@@ -110,6 +112,8 @@ class Scanner:
             for name, index in self.copied.items():
                 if not keep:
                     digests[name].add_cells(last.columns[index])
+                    if name not in finer and has_nanoseconds(last.columns[index]):
+                        finer.add(name)
                 if last.columns[index].null_count < last.rows:
                     unused.discard(name)
             for name, found in distinct.items():
@@ -120,6 +124,11 @@ class Scanner:
         if last is None:
             raise InputError("has no rows below its header; add at least one", source=self.label)
         self._warn_of_summary(last)
+        self.warnings += [
+            f"{self.label}: column {self.header(name)!r} has nanoseconds, which the results drop; "
+            "to keep every digit, store it as text or as whole numbers"
+            for name in sorted(finer)
+        ]
         copied = {name: index for name, index in self.copied.items() if name not in unused}
         return Contents(
             last.first_row + last.rows,

@@ -4,9 +4,11 @@ import os
 import signal
 import socket
 import sys
+import threading
 from concurrent.futures import Future
 
 import distributed
+import jax
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
@@ -14,6 +16,7 @@ from pandas.testing import assert_frame_equal
 import sweep
 from sweep.runs import cluster, pools
 from sweep.runs.census import Census
+from sweep.study import Study
 
 from .support import job, parts, wait_for_parts
 
@@ -119,3 +122,18 @@ def test_each_local_worker_gets_gpus_of_its_own(monkeypatch):
     assert [e["CUDA_VISIBLE_DEVICES"] for e in cluster.worker_environments(3, devices)] == ["4", "5", "7"]
     with pytest.raises(sweep.InputError, match="at most 3"):
         cluster.worker_environments(4, devices)
+
+
+def test_gpus_are_counted_in_another_process(monkeypatch):
+    monkeypatch.setattr(jax, "local_devices", lambda backend: pytest.fail("the parent asked JAX"))
+    monkeypatch.setenv("JAX_PLATFORMS", "cpu")
+    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", "3")
+    assert cluster.ClusterPool(2, None).describe_devices("auto")["device_count"] == 3
+
+
+@pytest.mark.parametrize("cores", [1, 7])
+def test_every_core_reads_scenarios_at_once(cores, monkeypatch, study, tmp_path):
+    all_reading, scenarios = threading.Barrier(cores + 1, timeout=60), Study.scenarios
+    monkeypatch.setattr(pools, "usable_cores", lambda: cores)
+    monkeypatch.setattr(Study, "scenarios", lambda *given: (all_reading.wait(), scenarios(*given))[1])
+    assert sweep.run(study, tmp_path / "run", chunk_size=125, quiet=True).rows == 1000
