@@ -68,7 +68,7 @@ def measure() -> Limit:
     from sweep.kernels.gpp.rising_age import RisingAge
     from sweep.kernels.laws.plain import Weibull
 
-    kernel, executor = RisingAge(Weibull(), False, True, "free", "newton"), Executor("cpu")
+    kernel, executor = RisingAge(Weibull(), Form(False, True), "free", "newton"), Executor("cpu")
     program = Program(kernel, tuple(sorted(kernel.inputs)), executor.batch_size(kernel), "float64")
     counts = count_operations(executable(program, executor.devices[0]).as_text(), program.batch)
     fused = min(counts["multiply"], counts["add"] + counts["subtract"])

@@ -50,6 +50,11 @@ def choose(flag: Array, if_set: State, otherwise: State) -> State:
     return jax.tree.map(lambda a, b: jnp.where(flag, a, b), if_set, otherwise)
 
 
+def where_needed(needed: Array, find: Callable[[], State], otherwise: State) -> State:
+    """`choose`, without calling `find` for a batch in which no row needs it."""
+    return lax.cond(any_row(needed), lambda: choose(needed, find(), otherwise), lambda: otherwise)
+
+
 def stored(values: State) -> State:
     """Compute each array once and keep it. XLA otherwise repeats cheap arithmetic in all that use it."""
     return jax.tree.map(lax.optimization_barrier, values)

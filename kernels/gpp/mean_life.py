@@ -14,23 +14,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row, any_row, stored
+from ..base import Row, choose, stored, where_needed
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import double_exponential, weighted_sums
 from ..parameters import Columns
 from ..renewal.curves import Whole
+from ..renewal.cycle import Tally
+from ..renewal.economy import DISCOUNT_RATE, DOWNTIMES, lost_in_a_repair
+from ..renewal.process import Limit
 from ..renewal.tail import Tail
 from .features import Feature
-from .limits import unlimited_limit
+from .limits import outruns_discount, unlimited_limit
 from .polya import Polya
 
 LONGEST_DELAY = 12
 _EXPONENTIAL_RULE = double_exponential(0.28, -11, 12)
 _DISCOUNTED_RULE = double_exponential(0.24, -13, 14)
-_LAST_DISCOUNT, _COARSE_TO_FINE = 40.0, 1.0
+_LAST_DISCOUNT = 40.0
 # Fine and wide enough for Erlang densities of up to `LONGEST_DELAY` stages.
 _ERLANG_RULE = double_exponential(0.22, -14, 19)
+# About the chance that lies outside the nodes of those rules.
+_ENDS_CUT = 1e-10
 
 
 def inverse_of(law: Law, row: Row) -> Callable[[Array], Array]:
@@ -57,44 +62,48 @@ class DiscountedLife(NamedTuple):
 
 
 def discounted_life(
-    hazard: Hazard, log_age: Callable[[Array], Array], polya: Polya, rate: Array
+    hazard: Hazard, log_age: Callable[[Array], Array], polya: Polya, rate: Array, ends: bool = True
 ) -> DiscountedLife:
     """The failures are ∫ e^(−rt − pZ) dZ, and the length is ∫ (1 − e^(−rt))/r · p·e^(−pZ) dZ.
 
     The rule ends where either exponent alone has left nothing. Z is a power of its variable, chosen so that
-    the sum of the exponents is about linear in it there.
+    the sum of the exponents is about linear in it there. Without `ends`, p is 0.
     """
     nodes, weights = _DISCOUNTED_RULE
     by_discount = polya.moderate_exposure(hazard.at(log(_LAST_DISCOUNT / rate))[0])
     log_last = log(jnp.fmin(nodes[-1] / polya.p, by_discount))
 
-    def exponents(log_exposure: Array) -> tuple[Array, Array, Array]:
-        exposure = exp(log_exposure)
-        return exposure, polya.p * exposure, rate * exp(log_age(log(polya.clock_of(exposure))))
+    def exponents(log_exposure: Array) -> tuple[Array, Array]:
+        ended = polya.p * exp(log_exposure) if ends else 0 * rate
+        return ended, rate * exp(log_age(polya.log_clock_of(log_exposure)))
 
-    (_, ended, spent), (_, _, spending) = jax.jvp(exponents, (log_last,), (jnp.ones_like(log_last),))
+    (ended, spent), (_, spending) = jax.jvp(exponents, (log_last,), (jnp.ones_like(log_last),))
     power = stored(jnp.where(ended + spent > 0, (ended + spent) / (ended + spending), 1))
     power = stored(jnp.where(polya.theta > 0, 1, power))
 
     def term(log_share: Array, weight: Array, sign: Array) -> list[Array]:
-        exposure, ended, spent = stored(exponents(log_last + power * log_share))
-        alive, lost = stored((weight * power * exposure * exp(-ended), -expm1(-spent)))
-        kept = stored(alive * exp(-spent))
-        return [kept, sign * kept, alive * lost, sign * alive * lost]
+        log_exposure = log_last + power * log_share
+        ended, spent = exponents(log_exposure)
+        kept = weight * exp(log_exposure - ended - spent)
+        lost = kept * expm1(spent) if ends else 0 * kept
+        return [kept, sign * kept, lost, sign * lost]
 
-    columns = np.log(nodes / nodes[-1]), weights * np.exp(nodes) / nodes, (-1.0) ** np.arange(len(nodes))
-    failures, in_failures, lost, in_lost = weighted_sums(term, columns, like=rate)
+    columns = np.log(nodes / nodes[-1]), weights * np.exp(nodes) / nodes, _alternating(nodes)
+    failures, in_failures, lost, in_lost = (power * each for each in weighted_sums(term, columns, like=rate))
     has_ended = ended > 0.99 * nodes[-1]
     length = jnp.where(has_ended, polya.p * lost, 1 - polya.p * failures) / rate
     # Halving the trapezium rule's step about squares its error.
     coarse = jnp.maximum(jnp.abs(in_failures / failures), jnp.where(has_ended, jnp.abs(in_lost / lost), 0))
     left = exp(log_last - ended - spent) / failures
-    error = jnp.where(has_ended | (polya.theta == 0), _COARSE_TO_FINE * coarse**2 + left, jnp.inf)
+    error = jnp.where(has_ended | (polya.theta == 0), coarse**2 + left, jnp.inf)
     return DiscountedLife(length, failures, error)
 
 
-def delayed_mean_life(log_age: Callable[[Array], Array], polya: Polya, m: Array) -> Array:
-    """Σ_{n<m} p·qⁿ·E t(Vₙ₊₁) + q^m·E t(V_m + u(Y)), where the clock Vₙ at the n-th failure is Erlang."""
+def delayed_mean(of_clock: Callable[[Array], Array], polya: Polya, m: Array) -> tuple[Array, Array]:
+    """Σ_{n<m} p·qⁿ·E f(Vₙ₊₁) + q^m·E f(V_m + u(Y)), where the clock Vₙ at the n-th failure is Erlang.
+
+    The second result is the change if either rule has only every second node.
+    """
     nodes, weights = (jnp.asarray(column, m.dtype) for column in _ERLANG_RULE)
     q = 1 - polya.p
 
@@ -105,12 +114,19 @@ def delayed_mean_life(log_age: Callable[[Array], Array], polya: Polya, m: Array)
 
     earlier, last = lax.fori_loop(1, LONGEST_DELAY, add_stage, (weights, weights))
 
-    def term(clock: Array, weight: Array) -> list[Array]:
-        return [weight * jnp.exp(log_age(log(nodes + clock)))]
+    def term(clock: Array, weight: Array, sign: Array) -> list[Array]:
+        part = weight * of_clock(nodes + clock)
+        return [part, sign * part]
 
     hazards, hazard_weights = np.asarray(_EXPONENTIAL_RULE, m.dtype)
-    (later_ages,) = weighted_sums(term, (polya.clock_at(jnp.asarray(hazards)), hazard_weights), like=nodes)
-    return (polya.p * earlier * jnp.exp(log_age(log(nodes))) + q * last * later_ages).sum()
+    columns = polya.clock_at(jnp.asarray(hazards)), hazard_weights, _alternating(hazards)
+    later, in_later = weighted_sums(term, columns, like=nodes)
+    parts = polya.p * earlier * of_clock(nodes) + q * last * later
+    return parts.sum(), jnp.abs((parts * _alternating(nodes)).sum()) + jnp.abs((q * last * in_later).sum())
+
+
+def _alternating(nodes: Any) -> Any:
+    return np.resize(np.array([1, -1], nodes.dtype), len(nodes))
 
 
 @dataclass(frozen=True)
@@ -118,8 +134,11 @@ class RisingLife:
     """The whole cycle of a process whose count delay, if it has one, is at most `LONGEST_DELAY`."""
 
     law: Law
+    discounted: bool
 
-    serves: ClassVar = frozenset({Feature.COUNT_DELAY, Feature.FAILURE_FREE_AGE, Feature.DOWNTIME})
+    serves: ClassVar = frozenset(
+        {Feature.COUNT_DELAY, Feature.FAILURE_FREE_AGE, Feature.DISCOUNT, Feature.DOWNTIME}
+    )
 
     @staticmethod
     def suits(law: Law, columns: Columns) -> Any:
@@ -132,17 +151,40 @@ class RisingLife:
 
     @property
     def inputs(self) -> set[str]:
-        return {*(parameter.name for parameter in self.law.parameters), *Polya._fields, "m"}
+        discount = (DISCOUNT_RATE, DOWNTIMES[0]) * self.discounted
+        return {*(parameter.name for parameter in self.law.parameters), *Polya._fields, "m", *discount}
 
     def __call__(self, row: Row) -> Whole:
         hazard, polya, log_age = self.law.hazard(row), Polya.of(row), inverse_of(self.law, row)
         delayed = (row["m"] > 0) & (polya.theta > 0)
-        life = mean_life(log_age, polya)
-        life = lax.cond(
-            any_row(delayed & (polya.p > 0)),
-            lambda: jnp.where(delayed, delayed_mean_life(log_age, polya, row["m"]), life),
-            lambda: life,
-        )
-        return Whole(
-            hazard.log_unit, Tail.at_limit(unlimited_limit(hazard, polya, published=False), life[None])
+        if self.discounted:
+            return Whole(hazard.log_unit, self._discounted(row, hazard, delayed))
+
+        def with_delay() -> Array:
+            return delayed_mean(lambda u: jnp.exp(log_age(log(u))), polya, row["m"])[0]
+
+        life = where_needed(delayed & (polya.p > 0), with_delay, mean_life(log_age, polya))
+        limit = unlimited_limit(hazard, polya, published=False)
+        return Whole(hazard.log_unit, Tail.at_limit(limit, life[None]))
+
+    def _discounted(self, row: Row, hazard: Hazard, delayed: Array) -> Tail:
+        """The discount at the cycle's end is 1 − r·L, and the thinned p times the discounted failures."""
+        log_age, p, rate = inverse_of(self.law, row), row["p"], row[DISCOUNT_RATE] * jnp.exp(hazard.log_unit)
+        polya = stored(Polya.of(row).thinned(lost_in_a_repair(row)))
+
+        def with_delay() -> DiscountedLife:
+            lost, coarse = delayed_mean(lambda u: -expm1(-rate * exp(log_age(log(u)))), polya, row["m"])
+            least = jnp.maximum(jnp.minimum(lost, 1 - lost), 0)
+            return DiscountedLife(
+                lost / rate, (1 - lost) / polya.p, (coarse / least) ** 2 + _ENDS_CUT / (1 - lost)
+            )
+
+        life = discounted_life(hazard, log_age, polya, rate)
+        life = life._replace(error=jnp.where(delayed, jnp.inf, life.error))
+        life = where_needed(delayed & (polya.p > 0), with_delay, life)
+        diverges, zero = outruns_discount(hazard, polya, rate), jnp.zeros_like(p)
+        length, failures, error = choose(diverges, (1 / rate, zero + jnp.inf, zero), tuple(life))
+        tally = Tally((1 - p) * failures[None], polya._replace(p=p).major_hazard(failures)[None], zero[None])
+        return Tail.at_limit(Limit(tally, jnp.zeros((), bool), zero, zero + 1), length[None])._replace(
+            error=error
         )

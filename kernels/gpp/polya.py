@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row, stored
-from ..numerics.elementary import expm1, exprel, log, log1p, log1prel
+from ..numerics.elementary import exp, expm1, exprel, log, log1p, log1prel
 from ..renewal.cycle import Tally
 
 # Where θu + ln p is above this, e^(−θu) is lost beside p.
@@ -27,7 +27,7 @@ class Polya(NamedTuple):
 
     def thinned(self, lost: Array) -> "Polya":
         """The process in which that share of the repairs ends the cycle too."""
-        return Polya(self.theta, self.p + (1 - self.p) * lost)
+        return self._replace(p=self.p + (1 - self.p) * lost)
 
     def intensity(self, u: Array) -> Array:
         """The mean of 1 + θN(u) among survivors: 1 / (p + q·e^(−θu))."""
@@ -94,12 +94,29 @@ class Polya(NamedTuple):
         repairs = jnp.where(jnp.isinf(repairs) & (self.p == 1), 0, repairs)
         return Tally(repairs, ends.astype(self.p.dtype), (~ends).astype(self.p.dtype))
 
-    def clock_of(self, exposure: Array) -> Array:
-        """The u at which Z reaches `exposure`."""
+    def log_clock_of(self, log_exposure: Array) -> Array:
+        """ln u, where Z has that logarithm."""
+        exposure = exp(log_exposure)
         hazard = self.p * exposure
         excess = (1 - self.p) * exposure * exprel(-self.theta * hazard)
-        return hazard + excess * log1prel(self.theta * excess)
+        return log(hazard + excess * log1prel(self.theta * excess))
 
     def clock_at(self, hazard: Array) -> Array:
-        """The u at which −ln G reaches `hazard`, for p > 0: y + ln(1 + (q/p)(1 − e^(−θy)))/θ."""
+        """u in fewer operations, from y = −ln G and for p > 0: y + ln(1 + (q/p)(1 − e^(−θy)))/θ."""
         return hazard + log1p((1 - 1 / self.p) * expm1(-self._harm() * hazard)) * (1 / self._harm())
+
+
+class Poisson(Polya):
+    """θ = 0, where Z is the clock itself."""
+
+    def intensity(self, u: Array) -> Array:
+        return jnp.ones_like(u)
+
+    def moderate_exposure(self, u: Array) -> Array:
+        return u
+
+    def hazard_and_intensity(self, u: Array) -> tuple[Array, Array]:
+        return self.p * u, jnp.ones_like(u)
+
+    def log_clock_of(self, log_exposure: Array) -> Array:
+        return log_exposure

@@ -20,7 +20,7 @@ from ..renewal.economy import PLAIN, Economy
 from ..status import tolerance_of
 from .features import Feature
 from .polya import Polya
-from .rising_cycle import Point, Scenario, Sums
+from .rising_cycle import Form, Point, Scenario, Sums
 
 _ROUGH_NODES, _NODES = 4, 20
 _MAX_STEPS = {"newton": 8, "lbfgs": 40, "adam": 100}
@@ -36,8 +36,7 @@ def _nodes_for(law: Law) -> int:
 @dataclass(frozen=True)
 class RisingAge:
     law: Law
-    published: bool
-    integrates: bool
+    form: Form
     age: Literal["free", "bounded", "given"]
     optimizer: str
     economy: Economy = PLAIN
@@ -60,7 +59,7 @@ class RisingAge:
 
     def __call__(self, row: Row) -> dict[str, Array]:
         hazard, terms = self.law.hazard(row), self.economy.terms(row)
-        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.published, self.integrates)
+        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.form)
         row, p = terms.row, scenario.plain.p
         tolerance = tolerance_of(p)
         low, high = jnp.full_like(p, -jnp.inf), jnp.full_like(p, jnp.inf)
@@ -90,9 +89,9 @@ class RisingAge:
             # An error in L moves the root by that much over the slope of ln h.
             leverage = 1 + scenario.weights[1] / sums.length if terms.stoppages else 1
             sharp = 10 * error * point.marginal < tolerance.age * point.marginal_slope * leverage
-            beats_never = saved > 100 * tolerance.cost + jnp.sqrt(in_unplanned)
+            beats_never = saved > 100 * (tolerance.cost + in_unplanned)
             trusted &= sharp & (point.marginal > 0) & (beats_never | (point.s >= high))
-            if self.published:
+            if self.form.published:
                 trusted &= (scenario.costs.failure >= 1) | (p == 0)
         trusted &= outcome.is_representable(row, hazard.log_unit)
         return outputs | {"error": error, "status": status_of(trusted, at_limit)}
@@ -114,14 +113,14 @@ class RisingAge:
                 self.optimizer, derivatives, anchor.s, bounds, within, _MAX_STEPS[self.optimizer]
             )
             point = scenario.point(s)
-            if self.integrates:
+            if scenario.integrates:
                 gap = jnp.abs(s - anchor.s)
                 found &= gap < _LONGEST_GAP
                 error += gap**5 / 4
             return point, scenario.sums_near(anchor, sums, point), error, found
 
         start = scenario.guess()
-        if self.integrates and self.age != "given":
+        if scenario.integrates and self.age != "given":
             start = improve(start, _ROUGH_NODES, 0.1)[0].s
             if self.economy != PLAIN:
                 # The guess knows nothing of discounting or downtime.
@@ -134,8 +133,7 @@ class RisingCycle:
     """The cycle of such a row at its T, by the same rule, for its elasticities."""
 
     law: Law
-    published: bool
-    integrates: bool
+    form: Form
     economy: Economy = PLAIN
 
     @property
@@ -144,7 +142,7 @@ class RisingCycle:
 
     def logarithms(self, row: Row) -> tuple[Array, Array, Array]:
         hazard, terms = self.law.hazard(row), self.economy.terms(row)
-        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.published, self.integrates)
+        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.form)
         point = scenario.point(log(hazard.at(log(row["T"]) - hazard.log_unit)[0]))
         sums, error = scenario.sums(point, _nodes_for(self.law))
         tally = scenario.tally(point, sums)

@@ -25,12 +25,22 @@ from ..renewal.cycle import Costs, Outcome, Tally
 from ..renewal.economy import Terms
 from .limits import endless_repair_rate, outruns_discount
 from .mean_life import discounted_life, inverse_of, mean_life
-from .polya import Polya
+from .polya import Poisson, Polya
 
 # With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
 _POWER = 4
-# The rule is trusted while θΛ(T), −ln S(T) and rT are below this.
-_REACH = 5.0
+# The rule is trusted while θΛ(T) and −ln S(T) are below the first of these, and rT is below the second.
+_REACH, _DISCOUNT_REACH = 5.0, 16.0
+
+
+class Form(NamedTuple):
+    """What all of a kernel's rows have in common. Each False spares it work at every node."""
+
+    published: bool
+    # Whether a failure can end the cycle, or discount the rest of it.
+    ends: bool
+    # Whether θ can be above 0.
+    harms: bool = True
 
 
 class Sums(NamedTuple):
@@ -58,16 +68,20 @@ class Scenario(NamedTuple):
     plain: Polya
     process: Polya
     costs: Costs
-    published: bool
-    # False where p = 0 and nothing is discounted: the working time is then T itself.
-    integrates: bool
+    form: Form
 
     @classmethod
-    def of(cls, law: Law, terms: Terms, log_unit: Array, published: bool, integrates: bool) -> "Scenario":
+    def of(cls, law: Law, terms: Terms, log_unit: Array, form: Form) -> "Scenario":
         row: Row = terms.row
-        plain = Polya(row["theta"], row["p"] if integrates else jnp.zeros_like(row["p"]))
-        process = stored(plain.thinned(terms.discount.per_repair)) if terms.discount else plain
-        return cls(inverse_of(law, row), plain, process, terms.costs(log_unit), published, integrates)
+        p = row["p"] if form.ends else jnp.zeros_like(row["p"])
+        plain = (Polya if form.harms else Poisson)(row["theta"], p)
+        process = stored(plain.thinned(terms.discount.per_repair)) if terms.discount and form.ends else plain
+        return cls(inverse_of(law, row), plain, process, terms.costs(log_unit), form)
+
+    @property
+    def integrates(self) -> bool:
+        """If not, the working time is T itself."""
+        return self.form.ends or self.costs.discount is not None
 
     @property
     def rate(self) -> Any:
@@ -87,13 +101,13 @@ class Scenario(NamedTuple):
     def is_within_reach(self, point: Point) -> Array | bool:
         extent = jnp.maximum(self.process.theta * jnp.exp(point.s), self.process.p * point.exposure)
         if self.costs.discount:
-            extent = jnp.maximum(extent, self.rate * jnp.exp(point.x))
+            extent = jnp.maximum(extent, self.rate * jnp.exp(point.x) * (_REACH / _DISCOUNT_REACH))
         return extent < _REACH if self.integrates else True
 
     def _spending(self, u: Array) -> Array:
         """E times the rate of failures on the clock."""
         if self.costs.is_plain:
-            return self.costs.rise(*self.process.rates(u, self.published))
+            return self.costs.rise(*self.process.rates(u, self.form.published))
         return self.weights[0] * self.process.intensity(u)
 
     def point(self, s: Array) -> Point:
@@ -128,7 +142,8 @@ class Scenario(NamedTuple):
         """L(T) = a(T)·S(T) + ∫₀^Λ(T) a(t(u))·(−G′(u)) du, where a(t) = (1 − e^(−rt))/r.
 
         The same nodes integrate −G′, −G′·ln G and (u·a)′, whose integrals are known. Between them they have
-        all that is hard in the integrands, so their errors are the relative error that is returned.
+        all that is hard in the integrands, so their errors are the relative error that is returned. For the
+        discounted failures, (u·G·e^(−rt))′ does the same.
         """
         if not self.integrates:
             return Sums(jnp.exp(point.x)), jnp.zeros_like(point.x)
@@ -137,14 +152,18 @@ class Scenario(NamedTuple):
         def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, ...]:
             hazard, intensity = self.process.hazard_and_intensity(end * share)
             x, stretch = jax.jvp(self.log_age, (point.s + log_share,), (jnp.ones_like(end),))
-            density, t = stored((weight * intensity * jnp.exp(-hazard), jnp.exp(x)))
+            alive = weight * jnp.exp(-hazard) if self.form.ends else weight * jnp.ones_like(x)
+            density, t = stored((intensity * alive, jnp.exp(x)))
             worth, value = self._worth(t)
             area = weight * (worth + t * stretch * value)
-            return density * worth, density, density * hazard, area, *[density * value] * discounts
+            if not discounts:
+                return density * worth, density, density * hazard, area
+            known = value * (alive * (1 - self.rate * t * stretch) - density * (p * end * share))
+            return density * worth, density, density * hazard, area, density * value, known
 
         sigma, weights = gauss_legendre(nodes)
         columns = sigma**_POWER, _POWER * np.log(sigma), _POWER * sigma ** (_POWER - 1) * weights
-        lost, failed, moment, area, *failures = (
+        lost, failed, moment, area, *discounted = (
             end * total for total in weighted_sums(term, columns, like=end)
         )
         hazard, (age, value) = p * point.exposure, self._worth(jnp.exp(point.x))
@@ -152,10 +171,13 @@ class Scenario(NamedTuple):
         length = age * survival + p * lost
         residual = jnp.abs(p * failed + survival - 1) + jnp.abs(p * moment + (1 + hazard) * survival - 1)
         error = (residual * age + p * jnp.abs(area - end * age)) / length
-        if discounts:
-            in_failures = jnp.abs(failed / (point.exposure * exprel(-hazard)) - 1)
-            error += (in_failures + self.rate * jnp.abs(area / end - age)) / value
-        return stored((Sums(length, *failures), error))
+        if not discounts:
+            return stored((Sums(length), error))
+        failures, known = discounted
+        in_failures = jnp.abs(failed - point.exposure * exprel(-hazard)) + jnp.abs(
+            known - end * survival * value
+        )
+        return stored((Sums(length, failures), error + in_failures / failures))
 
     def sums_near(self, anchor: Point, sums: Sums, point: Point) -> Sums:
         """Carry the sums from `anchor` to `point` by the trapezium rule with end corrections."""
@@ -170,7 +192,7 @@ class Scenario(NamedTuple):
 
     def tally(self, point: Point, sums: Sums) -> Tally:
         if sums.failures is None:
-            return self.process.tally(point.exposure, self.published)
+            return self.process.tally(point.exposure, self.form.published)
         survival = jnp.exp(-self.process.p * point.exposure - self.rate * jnp.exp(point.x))
         return Tally((1 - self.plain.p) * sums.failures, self.plain.p * sums.failures, survival)
 
@@ -202,11 +224,13 @@ class Scenario(NamedTuple):
         """The cost rate with no planned replacement, and an estimate of its error if that can be large."""
         costs, p = self.costs, self.plain.p
         if costs.discount:
-            length, failures, error = discounted_life(hazard, self.log_age, self.process, self.rate)
+            length, failures, error = discounted_life(
+                hazard, self.log_age, self.process, self.rate, self.form.ends
+            )
             cost_rate = Outcome.of(costs, Tally((1 - p) * failures, p * failures, 0 * p), length).cost_rate
             diverges = outruns_discount(hazard, self.process, self.rate)
             return jnp.where(diverges, jnp.inf, cost_rate), jnp.where(diverges, 0, error)
         if not self.integrates:
             return costs.endless_rate(endless_repair_rate(hazard, self.process.theta)), 0.0
-        tally = self.process.final_tally(self.published)
+        tally = self.process.final_tally(self.form.published)
         return costs.total(tally) / costs.duration(tally, mean_life(self.log_age, self.process)), 0.0

@@ -1,6 +1,5 @@
 """Failure processes with no count limit (k = ∞)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import any_row, choose, stored
+from ..base import any_row, stored, where_needed
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp, log, log_largest
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
@@ -145,16 +144,11 @@ class UnlimitedCountDelay(_Unlimited):
         return _States(jnp.zeros_like(self.mixture.chances), jnp.zeros_like(self.p))
 
     def _first_state(self, u: Array) -> tuple[Array, Array]:
-        """D₀ as a factor and an exponent, which must not overflow where p = 0."""
-        theta = self.polya.theta
-        return self._if_it_can_end(
-            lambda: self.polya.log_survival_and_intensity(u)[::-1], (jnp.ones_like(u), theta * u)
+        """D₀ as an exponent and a factor, which must not overflow where p = 0."""
+        theta, p = self.polya
+        return where_needed(
+            p > 0, lambda: self.polya.log_survival_and_intensity(u), (theta * u, jnp.ones_like(u))
         )
-
-    def _if_it_can_end(self, find: Callable[[], Any], otherwise: Any) -> Any:
-        """Processes with p = 0 are batched together, and so are spared the work."""
-        ends = self.p > 0
-        return lax.cond(any_row(ends), lambda: choose(ends, find(), otherwise), lambda: otherwise)
 
     def advance(self, state: _States, panel: Panel) -> tuple[Any, PanelReading]:
         theta, p = self.polya
@@ -163,7 +157,7 @@ class UnlimitedCountDelay(_Unlimited):
         hazard = self.polya.major_hazard(self.polya.intensity(state.clock))
         span, decay = stored((passed[-1], lax.stop_gradient(hazard - theta * (1 - hazard))))
         steps = stored(span * jnp.asarray(np.append(gauss_legendre(chain.TERMS)[0], 1), p.dtype))
-        factor, exponent = self._first_state(state.clock + steps)
+        exponent, factor = self._first_state(state.clock + steps)
         forcing = factor * exp(exponent - logs[0] + decay * steps)
         coefficients = stored(combine(np.pad(to_legendre(chain.TERMS), ((0, 1), (0, 0))), forcing))
 
@@ -201,7 +195,7 @@ class UnlimitedCountDelay(_Unlimited):
             surviving = stored(chain.series_at(list(link.in_survival[:-1]), places))
             return shift + log(weights[0] * exp(harmful - shift) + surviving)
 
-        log_survival = self._if_it_can_end(survive, jnp.zeros_like(shift))
+        log_survival = where_needed(p > 0, survive, jnp.zeros_like(shift))
         intensity = failing[-1] * jnp.exp(shift[-1] - log_survival[-1])
         failing = stored(failing * exp(shift))
         reading = self._reading(panel, log_survival, failing, failing, intensity)

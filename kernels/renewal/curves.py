@@ -13,7 +13,7 @@ from ..numerics.bernstein import integral_from_legendre
 from ..numerics.quadrature import combine
 from .accuracy import TO_LEGENDRE
 from .cycle import Tally
-from .larger_counts import LARGER_COUNTS, carried_on, tail_carried_on, with_repairable
+from .larger_counts import FEW_COUNTS, LARGER_COUNTS, carried_on, tail_carried_on, with_repairable
 from .march import March, Point, Step
 from .process import Curves, Process
 from .tail import Tail, find_tail
@@ -106,8 +106,10 @@ def _control_points(slopes: Array, width: Array) -> Array:
 @dataclass(frozen=True)
 class _Maker:
     source: CurveSource
-    # Whether the last policy is made into a floor for larger count limits.
-    has_floor: bool = False
+
+    @property
+    def has_floor(self) -> bool:
+        return self.source.policies == FEW_COUNTS
 
     @property
     def width(self) -> int:
@@ -115,7 +117,7 @@ class _Maker:
 
     @property
     def inputs(self) -> set[str]:
-        return self.source.inputs | {LARGER_COUNTS}
+        return self.source.inputs | {LARGER_COUNTS} if self.has_floor else self.source.inputs
 
     def _tail(self, row: Row, march: March, point: Point) -> Tail:
         tail = find_tail(march, point, self.source.concave_tail)

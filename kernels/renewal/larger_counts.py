@@ -24,7 +24,9 @@ from .cycle import Costs
 from .process import Curves
 from .tail import Tail
 
-# n, the number of limits for which the last policy stands.
+# Curves of this many limits, one vector of float64, end with the floor.
+FEW_COUNTS = 8
+# n, the number of limits for which the floor stands. With 1 it is the limit whose place it has.
 LARGER_COUNTS = "larger_counts"
 
 
@@ -43,8 +45,10 @@ def _is_last(values: Array) -> Array:
 def carried_on(row: Row, arrays: Any) -> Any:
     """Each array ends with an axis of policies, and is linear in the curves."""
 
+    more = _steps(row) - 1
+
     def carry(values: Array) -> Array:
-        return jnp.where(_is_last(values), values + (_steps(row) - 1) * (values - _earlier(values)), values)
+        return jnp.where(_is_last(values) & (more > 0), values + more * (values - _earlier(values)), values)
 
     return jax.tree.map(carry, arrays)
 
@@ -58,7 +62,11 @@ def tail_carried_on(row: Row, tail: Tail) -> Tail:
     tally, length, final = carried_on(row, (tail.tally, tail.length, tail.final))
     factor = jnp.where(_is_last(length), _steps(row), 1)
     return tail._replace(
-        tally=tally, length=length, final=final, survival=tail.survival * factor, to_come=tail.to_come * factor
+        tally=tally,
+        length=length,
+        final=final,
+        survival=tail.survival * factor,
+        to_come=tail.to_come * factor,
     )
 
 

@@ -318,7 +318,9 @@ class March:
                     self.discount * jnp.exp(after.x), self.reach.tightness
                 )
                 resolvable = 1 / (1 / resolvable + jnp.minimum(resolvable / by_discount, 1) / by_discount)
-            onward = jnp.fmin(jnp.fmin(onward, resolvable), accuracy.width_at_the_knee(step.panel, quickening))
+            onward = jnp.fmin(
+                jnp.fmin(onward, resolvable), accuracy.width_at_the_knee(step.panel, quickening)
+            )
         return lax.stop_gradient(choose(step.excess <= 1, Pace(onward, widest), proposed))
 
     def _has_ended(self, point: Point) -> Array:

@@ -91,7 +91,9 @@ class _Pricing:
         overflowed = (cost_rates == 0).any() & ~tail.endless
         return chosen, jnp.argmax(chosen).astype(jnp.int32), ~clear | overflowed, chosen[-1]
 
-    def _best_of(self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail) -> tuple[_Answer, Array]:
+    def _best_of(
+        self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail
+    ) -> tuple[_Answer, Array]:
         chosen, policy, unsure, is_last = self._choose(setting, outcomes.cost_rate, tail)
         unsure |= ~(errors.max() < tolerance_of(errors).cost)
         outcome, error = pick(chosen, (outcomes, errors))

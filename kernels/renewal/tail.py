@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose, stored
+from ..base import any_row, choose, stored, where_needed
 from ..numerics.elementary import exprel, log, log_largest
 from .accuracy import faint
 from .cycle import Tally
@@ -160,8 +160,7 @@ def _discounted_tail(march: March, point: Point, tally: Tally) -> Tail:
     in_failures, least_repair_rate = lax.stop_gradient(point.failures_to_come), zero
     if point.totals.repairable is not None:
         needed = unending & ~diverges[-1]
-        bound = lax.cond(any_row(needed), lambda: _failures_to_come(march, fixed), lambda: zero)
-        in_failures = lax.stop_gradient(jnp.where(needed, bound, in_failures))
+        in_failures = where_needed(needed, lambda: _failures_to_come(march, fixed)[None], in_failures)
         if march.interpolates:
             needed = unending & (point.to_come[-1] > march.reach.negligible)
             walk = _walk(march, fixed, needed, unending)

@@ -14,11 +14,14 @@ from ..kernels.gpp.mean_life import RisingLife
 from ..kernels.gpp.power_count import PowerCount
 from ..kernels.gpp.repair_limit import RepairLimit
 from ..kernels.gpp.rising_age import RisingAge, RisingCycle
+from ..kernels.gpp.rising_cycle import Form
 from ..kernels.gpp.variant import Variant
+from ..kernels.gpp.whole_tally import WholeTally
 from ..kernels.laws.failure_free import FAILURE_FREE_AGE, failure_free_age
 from ..kernels.laws.hazard import Law
 from ..kernels.parameters import Columns, Number
 from ..kernels.renewal.economy import DISCOUNT_RATE, Economy
+from ..kernels.renewal.larger_counts import FEW_COUNTS
 from . import gpp_sharing, in_service
 from .base import Model, count_capacities
 from .route import Pass, Route
@@ -43,14 +46,16 @@ def find_routes(
         variant = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
         general = gpp_sharing.passes(variant, terms, age, model.problem.search.optimizer)
         in_use = in_service.passes(variant, terms, columns) if in_service.OUTPUT in model.outputs else ()
-        times_left = [(in_service.OUTPUT, each) for each in in_use]
+        others = [(in_service.OUTPUT, each) for each in in_use]
+        if discounts and law.traits.concave_tail:
+            others.append(("repairs", EachRow(WholeTally())))
         for fast, evaluators, by_kernel in _fast_passes(model, variant, terms, columns):
             for savings, by_saving in _savings(unlimited, terms, columns):
                 yield Route(
                     (discounted == discounts) & by_delay & by_count & by_kernel & by_saving,
                     (*fast, *general),
                     tuple(map(elasticities, (*evaluators, Marched(variant, terms)))),
-                    (*(("saving", each) for each in savings if not economy.availability), *times_left),
+                    (*(("saving", each) for each in savings if not economy.availability), *others),
                 )
 
 
@@ -89,7 +94,7 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant,
 
 def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
     if "k" in model.given:
-        yield from (each for each in count_capacities(columns["k"], smallest=32) if each[1].any())
+        yield from (each for each in count_capacities(columns["k"], FEW_COUNTS) if each[1].any())
     else:
         yield model.problem.search.max_count if "k" in model.variables else 0, np.True_
 
@@ -115,6 +120,17 @@ def _served(kernel: Any, variant: Variant, economy: Economy, age_limit: bool, co
     return np.asarray(has_features and kernel.suits(variant.law, columns))
 
 
+def _forms(variant: Variant, economy: Economy, columns: Columns) -> Iterator[tuple[Form, Any]]:
+    """θ = 0 is worth a kernel of its own only with discounting, which needs more integrals."""
+    ends = columns["p"] > 0
+    if not economy.discounts:
+        yield from ((Form(variant.published, each), ends == each) for each in (True, False))
+        return
+    ends, harms = ends | economy.stops, columns["theta"] > 0
+    yield Form(False, ends=True), harms
+    yield from ((Form(False, each, harms=False), ~harms & (ends == each)) for each in (True, False))
+
+
 def _fast_passes(
     model: Model, variant: Variant, economy: Economy, columns: Columns
 ) -> Iterator[tuple[tuple[Pass, ...], tuple[Evaluator, ...], Any]]:
@@ -125,16 +141,14 @@ def _fast_passes(
     if rising.any():
         age: Literal["free", "bounded", "given"] = "free" if search.age_bounds == (0, np.inf) else "bounded"
         age = "given" if "T" in model.given else age
-        has_integral = (columns["p"] > 0) | economy.discounts
-        for integrates in (True, False):
-            kernel = RisingAge(law, variant.published, integrates, age, search.optimizer, economy)
-            cycle = RisingCycle(law, variant.published, integrates, economy)
-            yield (EachRow(kernel),), (cycle,), rising & (has_integral == integrates)
+        for form, rows in _forms(variant, economy, columns):
+            kernel = RisingAge(law, form, age, search.optimizer, economy)
+            yield (EachRow(kernel),), (RisingCycle(law, form, economy),), rising & rows
     if power.any():
         yield (EachRow(PowerCount(law, variant.k_capacity, economy)),), (), power
     # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
     is_ordered = variant.delay != "time" and not variant.m_pmf and law.traits.rises(columns)
-    has_many = "k" in model.optimised and variant.k_capacity > gpp_sharing.FEW_COUNTS
+    has_many = "k" in model.optimised and variant.k_capacity > FEW_COUNTS
     bounded = np.asarray(has_many and is_ordered) & ~power
     if bounded.any():
         yield (gpp_sharing.few_counts(variant, economy, _age(model), search.optimizer),), (), bounded
@@ -147,5 +161,8 @@ def _savings(
     """The passes for `saving`, where the one that solved a row did not give it."""
     general = gpp_sharing.savings(unlimited, economy)
     served = _served(RisingLife, unlimited, economy, False, columns)
-    yield (gpp_sharing.saving_by(RisingLife(unlimited.law), unlimited, economy), *general), served
+    yield (
+        (gpp_sharing.saving_by(RisingLife(unlimited.law, economy.discounts), unlimited, economy), *general),
+        served,
+    )
     yield general, ~served

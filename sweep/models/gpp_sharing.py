@@ -15,7 +15,7 @@ from ..kernels.parameters import Columns
 from ..kernels.renewal.curves import Tabulation, WholeCycle
 from ..kernels.renewal.early import EarlyAge
 from ..kernels.renewal.economy import DISCOUNT_RATE, DOWNTIMES, Economy
-from ..kernels.renewal.larger_counts import LARGER_COUNTS
+from ..kernels.renewal.larger_counts import FEW_COUNTS, LARGER_COUNTS
 from ..kernels.renewal.march import Reach
 from ..kernels.renewal.pricing import BestAge, GivenAge, NoAge, Saving
 from .route import Pass
@@ -31,8 +31,6 @@ _FINEST = _WIDE._replace(negligible=1e-15, tightness=1e-7)
 _WIDE_SLOTS, _OWN_SLOTS = 320, 2048
 # For a march that ends at the row's own age.
 OWN_MARCH = Reach(largest=math.inf)
-# One vector of float64.
-FEW_COUNTS = 8
 
 _PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_max", "cost_rate")
 
@@ -71,7 +69,7 @@ def few_counts(
         floor = {"p": process["p"], LARGER_COUNTS: variant.k_capacity - FEW_COUNTS + 1.0}
         return Split({**process, **floor}, {**prices, **floor}, kind)
 
-    return replace(usual, maker=replace(usual.maker, has_floor=True), split=split)
+    return replace(usual, split=split)
 
 
 def saving_by(maker: Any, unlimited: Variant, economy: Economy, reach: Reach = _USUAL) -> Shared:
@@ -90,6 +88,7 @@ def _split(variant: Variant, reach: Reach, columns: Columns) -> Split:
     names = [parameter.name for parameter in variant.law.parameters]
     names += [DISCOUNT_RATE, DOWNTIMES[0]] * variant.discounted
     process = {name: columns[name] for name in (*names, "theta", "p")} | reach.columns
+    process[LARGER_COUNTS] = 1.0
     process["m"] = columns["m"] if variant.delay == "count" and not variant.m_pmf else 0.0
     prices = {name: columns[name] for name in _PRICED if name in columns} | {"log_scale": 0.0}
     onset = columns["onset"] if variant.delay == "time" else 0.0
