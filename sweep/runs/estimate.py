@@ -19,9 +19,9 @@ from .plan import ChunkPlan
 # Scenarios come from this many places along the study, since some stretches of a grid are slower.
 _PLACES = 8
 _FIRST_ROWS = 1024
-# A sample stands for the study if it takes the first of these, and its rows are little quicker than those of
-# the sample before; or if it takes the second.
-_ENOUGH_SECONDS, _MOST_SECONDS = 0.25, 4
+# A sample stands for the study if it takes long enough and its rows are little quicker than those of the
+# sample before, or if it takes very long. On a GPU only a large one has the batches that the run will have.
+_ENOUGH_CPU_SECONDS, _ENOUGH_GPU_SECONDS, _MOST_SECONDS = 0.25, 2, 4
 _LITTLE_QUICKER = 1.5
 
 
@@ -35,6 +35,7 @@ def time_sample(study: Study, solver: Solver) -> Timing:
     """Solve ever larger samples. A small one's time is that of its padding and launches, not of its rows."""
     layout, platform = Layout.of(study), solver.executor.devices[0].platform
     most = min(study.size, layout.slice_rows(platform))
+    enough = _ENOUGH_GPU_SECONDS if solver.executor.plan.on_gpu else _ENOUGH_CPU_SECONDS
     rows, starting, pace_before = min(most, _FIRST_ROWS), 0.0, math.inf
     while True:
         columns = _sample(study, rows)
@@ -43,7 +44,7 @@ def time_sample(study: Study, solver: Solver) -> Timing:
         second, solution = _solve(solver, columns, rows)
         seconds = min(first, second)
         starting, pace = max(starting, first - second), seconds / rows
-        is_steady = seconds >= _ENOUGH_SECONDS and pace * _LITTLE_QUICKER > pace_before
+        is_steady = seconds >= enough and pace * _LITTLE_QUICKER > pace_before
         if rows == most or is_steady or seconds >= _MOST_SECONDS:
             break
         rows, pace_before = min(most, SIZE_RATIO * rows), pace
