@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
-from benchmarks import baselines, commands, tabulating
+from benchmarks import baselines, commands, host, tabulating
 from benchmarks.rates import worst_errors
 from benchmarks.workloads import WORKLOADS
 from sweep.study import load_study
@@ -39,3 +39,10 @@ def test_the_baseline_that_tabulates_a_process_finds_our_optima():
     costs = {"cost_repair": np.geomspace(0.05, 0.5, 60), "cost_failure": np.geomspace(50, 2, 60)}
     ours = sweep.solve(**WORKLOADS["gpp_age_count"].settings, **process, **costs).cost_rate
     np.testing.assert_allclose(tabulating.best_cost_rates(process, **costs), ours, rtol=1e-7)
+
+
+@pytest.mark.parametrize("kind", host.KINDS)
+def test_the_host_is_measured_with_one_kernel_that_computes_one_batch(kind, tmp_path):
+    with host.instant_kernels() as repeats:
+        summary = sweep.run(host.study(kind, 20_000), tmp_path, device="cpu", quiet=True)
+    assert sweep.load(summary, columns=["T"])["T"].nunique() <= repeats[0]() < summary.statuses["ok"]

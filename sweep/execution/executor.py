@@ -148,8 +148,9 @@ def pack(
     with np.errstate(over="ignore"):
         for line, name in zip(block, program.inputs, strict=True):
             line[:count] = columns[name][where] if np.ndim(columns[name]) else columns[name]
-    # Padding repeats the real rows, so that the batch takes the iterations that they need and no more.
-    block[:, count:used] = block[:, np.arange(used - count) % count]
+    if used > count:
+        # Padding repeats the real rows, so that the batch takes the iterations that they need and no more.
+        block[:, count:used] = block[:, np.arange(used - count) % count]
     return block
 
 

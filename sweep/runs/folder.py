@@ -135,9 +135,8 @@ class _Setup(NamedTuple):
 
 def _serves(path: Path, manifest: Manifest, part: int) -> bool:
     try:
-        return check_part(path, manifest, part) is not None and pq.read_schema(path).names == [
-            *manifest["columns"]
-        ]
+        is_whole = check_part(path, manifest, part) is not None
+        return is_whole and pq.read_schema(path).names == list(manifest["columns"])
     except FileNotFoundError:
         return False
 
