@@ -5,8 +5,10 @@ No device can make a run faster than this. Run it with `python -m benchmarks.hos
 
 import argparse
 import contextlib
+import functools
 import statistics
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -54,22 +56,21 @@ def study(kind: str, rows: int) -> dict[str, Any]:
 def instant_kernels() -> Iterator[list[Callable[[], int]]]:
     """A program answers every batch with the outputs of its first. Gives ways to compute those again."""
     answers: dict[Any, Any] = {}
-    repeats = []
+    repeats, first = [], threading.Lock()
 
     def executable(program: Any, device: Any) -> Any:
         compiled = compilation.executable(program, device)
 
+        def compute(block: Any) -> int:
+            with program.context(device):
+                jax.block_until_ready(compiled(block))
+            return program.batch
+
         def answer(block: Any) -> Any:
-            if program not in answers:
-                kept = block.copy()
-
-                def repeat() -> int:
-                    with program.context(device):
-                        answers[program] = jax.block_until_ready(compiled(kept))
-                    return program.batch
-
-                repeat()
-                repeats.append(repeat)
+            with first:
+                if program not in answers:
+                    answers[program] = compiled(block)
+                    repeats.append(functools.partial(compute, block))
             return answers[program]
 
         return answer
