@@ -141,7 +141,7 @@ def main() -> None:
     )
     parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}")
     parser.add_argument("--quick", action="store_true", help="short timings and small samples")
-    parser.add_argument("--device", choices=("auto", "cpu", "gpu"), default="auto", help="auto prefers a GPU")
+    parser.add_argument("--device", choices=("cpu", "gpu"), default="cpu")
     options = parser.parse_args()
     if unknown := [name for name in options.workloads if name not in WORKLOADS]:
         parser.error(f"unknown workload '{unknown[0]}'; choose from {', '.join(WORKLOADS)}")

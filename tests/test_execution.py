@@ -1,4 +1,4 @@
-"""Batches, devices, the compilation cache, and lowering for a GPU."""
+"""Batches, devices and the compilation cache."""
 
 import gc
 import json
@@ -15,13 +15,9 @@ import pytest
 
 import sweep
 from sweep.execution import cache, compilation, executor
-from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, NextFailure
-from sweep.kernels.laws.plain import LAWS
 from sweep.models import bind, define_problem
 
 from .gpp.scenarios import draw
-from .programs import calls_the_host_on_cuda, programs_of
-from .reference import assert_cases, case_groups
 
 HAS_GPU = jax.default_backend() == "gpu"
 
@@ -161,88 +157,6 @@ print(json.dumps([sorted(used), frame["T"].tolist()]))
 def test_asking_for_an_absent_gpu_is_an_error():
     with pytest.raises(sweep.InputError, match="finds no GPU"):
         sweep.solve(law="exponential", rate=1, cost_repair=1, cost_planned=1, device="gpu")
-
-
-@pytest.mark.skipif(not HAS_GPU, reason="needs a GPU")
-@pytest.mark.parametrize("name", ["gpp_age", "gpp_delayed"])
-def test_reference_cases_on_a_gpu(name):
-    for cases in case_groups(name).values():
-        assert_cases(cases, device="gpu")
-        assert_cases(cases, 1e-4, 1e-3, device="gpu", precision="float32")
-
-
-def programs(settings, given=(), everything=False):
-    """The distinct programs of a problem: the first pass of each route, or all its kernels."""
-    problem = define_problem(settings)
-    optional = {p.name for p in bind(problem, given).parameters if p.optional and p.default is None}
-    model = bind(problem, {p.name for p in bind(problem, given).parameters} - optional | set(given))
-    columns = {name: np.full(4, 2.0) for name in (*model.given, *model.derived, *model.settings)}
-    if everything:
-        columns |= {"m": np.array([0, 0, 2, 0]), "onset": np.array([0, 0, 0, 1]), "p": np.array([0, 1, 1, 1])}
-    else:
-        columns |= {"m": np.zeros(4), "onset": np.zeros(4)}
-    passes = [executor.EachRow(model.derivation)] if model.derivation else []
-    solved = dict.fromkeys((*model.variables, "status", "cost_rate"), np.full(4, 2.0)) | columns
-    found = []
-    for route in (route for route in model.routes(columns) if np.any(route.rows)):
-        passes += route.passes[: 2 if everything else 1]
-        later = [*route.elasticities * problem.elasticities, *(each for _, each in route.completions)]
-        found += [(each, solved) for each in later * everything]
-    found += [(each, columns) for each in passes]
-    # Passes that differ only in their settings have the same programs.
-    distinct = {(each.kernel, getattr(each, "pricer", None)): (each, given) for each, given in found}
-    return {program for each, given in distinct.values() for program in programs_of(each, given)}
-
-
-WEIBULL = {"model": "gpp", "law": "weibull"}
-COUNTS = {"process": "arithmetico_geometric", "elasticities": True}
-PROBLEMS = {
-    "age": (WEIBULL | {"elasticities": True}, (), True),
-    "age_count": (WEIBULL | {"policy": "age_count"}, (), True),
-    "count": (WEIBULL | {"policy": "count", "m_pmf": [0.5, 0.5]}, ("k",)),
-    "power count": (WEIBULL | {"policy": "count"},),
-    "given age": (WEIBULL | {"formula": "published"}, ("T", "repair_cost_mean")),
-    "lbfgs": (WEIBULL | {"search": {"optimizer": "lbfgs", "T_max": 1}},),
-    "adam": (WEIBULL | {"search": {"optimizer": "adam"}},),
-    "monotone": (COUNTS | {"model": "monotone"}, (), True),
-    "standby": (COUNTS | {"model": "standby"}, (), True),
-    **{law: ({"model": "gpp", "law": law},) for law in LAWS},
-}
-LOWERED = set()
-
-
-@pytest.mark.parametrize("label", PROBLEMS)
-def test_kernels_lower_for_cuda_without_host_callbacks(label):
-    found = programs(*PROBLEMS[label])
-    assert found
-    for program in found - LOWERED:
-        assert not calls_the_host_on_cuda(program), program
-        LOWERED.add(program)
-
-
-def test_the_economics_the_unit_in_service_and_the_forecast_lower_for_cuda():
-    row = {
-        "shape": 2,
-        "scale": 1,
-        "theta": 0,
-        "m": 0,
-        "onset": 0,
-        "p": 1,
-        "cost_planned": 1,
-        "cost_failure": 5,
-    }
-    row |= {"discount_rate": 0.1, "downtime_failure": 0.1, "current_age": 1}
-    model = bind(define_problem(WEIBULL), row.keys() - {"onset"})
-    columns = {
-        name: np.asarray(value, float) for name, value in (row | model.settings | {"cost_rate": 1}).items()
-    }
-    route = next(route for route in model.routes(columns) if route.rows)
-    left = [each for name, each in route.completions if name == "time_left"]
-    waits = executor.EachRow(
-        NextFailure(LAWS["gamma"]), lambda given: given | dict.fromkeys((FROM, WAIT, UNTIL), 1)
-    )
-    for each in (*route.passes[:2], *left[:2], waits):
-        assert not any(map(calls_the_host_on_cuda, programs_of(each, columns))), each
 
 
 def test_a_long_session_lets_go_of_its_older_programs():

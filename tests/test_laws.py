@@ -102,6 +102,16 @@ def test_elementary_functions_are_good_to_a_few_units_in_the_last_place(precisio
         np.testing.assert_allclose(getattr(elementary, name)(x), expected, rtol=4 * info.eps)
 
 
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_logarithm_of_a_subnormal_number_is_right_whether_or_not_it_is_flushed(precision):
+    info = np.finfo(precision)
+    x = info.smallest_subnormal * np.array([1, 2, 3, 1000, 2**info.nmant - 1, 2**info.nmant], precision)
+    expected = [float(mpmath.log(float(value))) for value in x]
+    np.testing.assert_allclose(elementary.log(x), expected, rtol=4 * info.eps)
+    # The compiler works out a constant by IEEE arithmetic, as a GPU does.
+    np.testing.assert_allclose(jax.jit(lambda: elementary.log(x))(), expected, rtol=4 * info.eps)
+
+
 @pytest.mark.parametrize("x", [0.0, 1e-9, -5e-4, 2e-3, 3.0])
 def test_relative_functions_have_their_derivatives_through_zero(x):
     pairs = (

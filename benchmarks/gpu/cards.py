@@ -61,7 +61,8 @@ class Card(NamedTuple):
         }
         device = " ".join(f"{name}: {value}" for name, value in limits.items())
         software = "dnn_version_info { major: 9 minor: 7 } runtime_version { major: 12 minor: 9 }"
-        return f'gpu_device_info {{ {device} }} platform_name: "CUDA" {software} device_description_str: "{self.name}"'
+        names = f'platform_name: "CUDA" device_description_str: "{self.name}"'
+        return f"gpu_device_info {{ {device} }} {names} {software}"
 
 
 H100 = Card("H100", (9, 0), 84_929_347_584, 3_352_320_000_000, 132, 1.98, 64, 2048, 228 * 1024, 50 * 2**20)

@@ -36,6 +36,11 @@ _ECONOMICS = {"discount_rate": 0.1, "downtime_failure": 0.1}
 _COUNTS = {"process": "arithmetico_geometric", "elasticities": True}
 _PARTS = [{"law": "weibull", "shape": 2, "scale": "life"}, {"law": "gamma", "shape": 2, "scale": 3}]
 _PARTS[1] |= {"failure_free_age": 1}
+# An element whose transitions share no clock is solved by collocation.
+_MOVES = [{"from": 2, "to": 1, "law": "weibull", "shape": "wear", "scale": 1}]
+_MOVES += [{"from": 1, "to": 0, "law": "lognormal", "shape": 0.5, "scale": 4}]
+_ELEMENT = {"performance": [0, 2, 3], "transitions": _MOVES}
+_SYSTEM = {"structure": {"parallel": ["a", "b"]}, "elements": {"a": _ELEMENT, "b": _ELEMENT}}
 
 ENTRIES = {
     "age": Entry(_GPP | {"elasticities": True}, _HARM, whole=True),
@@ -55,6 +60,7 @@ ENTRIES = {
         _GPP | {"law": "mixture", "components": [part | {"weight": 1} for part in _PARTS]}, _HARM
     ),
     "multistate": Entry(WORKLOADS["multistate"].settings, _HARM),
+    "multistate, unlike laws": Entry(_GPP | {"law": "multistate", "system": _SYSTEM}, _HARM),
     "virtual_age": Entry({"model": "virtual_age", "law": "weibull"}, {"age_kept": 0.5}, whole=True),
     "virtual_age, given age": Entry(
         {"model": "virtual_age", "law": "weibull"}, {"age_kept": 0, "T": 1}, True
@@ -102,10 +108,10 @@ def _passes(entry: Entry) -> Iterator[tuple[Any, Columns]]:
             yield EachRow(model.derivation), columns
 
 
-def listings() -> dict[str, Listing]:
+def listings(entries: Mapping[str, Entry] = ENTRIES) -> dict[str, Listing]:
     """Each distinct kernel, under a name."""
     asked = dict.fromkeys(("shape", "scale", FROM, WAIT, UNTIL), np.asarray(2.0))
-    passes = [(label, *each) for label, entry in ENTRIES.items() for each in _passes(entry)]
+    passes = [(label, *each) for label, entry in entries.items() for each in _passes(entry)]
     passes.append(("forecast", EachRow(NextFailure(LAWS["gamma"])), asked))
     found: dict[str, Listing] = {}
     for label, each, columns in passes:

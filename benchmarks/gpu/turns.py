@@ -1,4 +1,4 @@
-"""How often a solve turns each loop and takes each branch. A compiled program does not say, so it is run here."""
+"""How often a solve turns each loop and takes each branch. Only running it can tell."""
 
 import contextlib
 import hashlib
@@ -25,12 +25,12 @@ _CONTROL_FLOW = {"while_loop": 1, "fori_loop": 2, "cond": 1}
 _KERNELS = Path(kernels.__file__).parent
 
 
-def _site() -> str:
+def _site(kind: str) -> str:
     """A name for the chain of calls that leads here, which is the same whenever a kernel is traced."""
     frames = [
         (f.filename, f.lineno) for f in traceback.extract_stack() if Path(f.filename).is_relative_to(_KERNELS)
     ]
-    return "site_" + hashlib.sha256(repr(frames).encode()).hexdigest()[:12]
+    return "site_" + hashlib.sha256(repr((kind, frames)).encode()).hexdigest()[:12]
 
 
 @contextlib.contextmanager
@@ -38,7 +38,7 @@ def naming_sites(note: Callable[[str, str], None] | None = None) -> Iterator[Non
     """Loops and conditions traced within this carry their site's name. As they run, they tell `note`."""
 
     def named(original: Any, place: int, *arguments: Any, **options: Any) -> Any:
-        site, inner = _site(), arguments[place]
+        site, inner = _site(original.__name__), arguments[place]
 
         def noting(*operands: Any) -> Any:
             jax.debug.callback(partial(note, site, "turns"))  # type: ignore[arg-type]

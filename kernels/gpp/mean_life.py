@@ -142,8 +142,9 @@ class RisingLife:
 
     @staticmethod
     def suits(law: Law, columns: Columns) -> Any:
-        is_short = (columns.get("m", 0) <= LONGEST_DELAY) | (columns["theta"] == 0)
-        return law.traits.inverse is not None and law.traits.rises(columns) & is_short
+        rises = law.traits.inverse is not None and law.traits.rises(columns)
+        is_short = np.asarray(columns.get("m", 0) <= LONGEST_DELAY)
+        return rises if is_short.all() else rises & (is_short | (columns["theta"] == 0))
 
     @property
     def width(self) -> int:

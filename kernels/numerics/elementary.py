@@ -34,8 +34,11 @@ def _bits(x: Array) -> Array:
     return lax.bitcast_convert_type(x, jnp.int64 if x.dtype == jnp.float64 else jnp.int32)
 
 
-def _logarithm(whole: Array, x: Array, offset: float) -> Array:
-    """ln(x + offset), `whole` being that sum, as e·ln 2 + 2 artanh(f/(2 + f)) with 1 + f in [√½, √2]."""
+def _logarithm(whole: Array, x: Array, offset: float, shift: Array | int = 0) -> Array:
+    """ln((x + offset)/2^shift), `whole` being that sum, as e·ln 2 + 2 artanh(f/(2 + f)).
+
+    1 + f is from √½ to √2.
+    """
     info = jnp.finfo(x.dtype)
     bias = info.maxexp - 1
     biased = jnp.minimum(_bits(whole * math.sqrt(2)) >> info.nmant, 2 * bias - 1)
@@ -43,7 +46,7 @@ def _logarithm(whole: Array, x: Array, offset: float) -> Array:
     excess = x * scale + (scale - 1 if offset else -1)
     s = excess / (2 + excess)
     series = polynomial(s * s, [2 / (2 * n + 1) for n in range(10 if info.bits == 64 else 5)])
-    value = (biased - bias).astype(x.dtype) * math.log(2) + s * series
+    value = (biased - (bias + shift)).astype(x.dtype) * math.log(2) + s * series
     return stored(
         jnp.where(
             whole > 0, jnp.where(whole < jnp.inf, value, whole), jnp.where(whole == 0, -jnp.inf, jnp.nan)
@@ -54,7 +57,11 @@ def _logarithm(whole: Array, x: Array, offset: float) -> Array:
 @jax.custom_jvp
 @jax.jit
 def log(x: Array) -> Array:
-    return _logarithm(x, x, 0)
+    """A CPU takes a subnormal number for 0 and a GPU does not, so its digits are read as a whole number."""
+    info, bits = jnp.finfo(x.dtype), _bits(x)
+    is_subnormal, large = bits >> info.nmant == 0, jnp.asarray(2.0**info.nmant, x.dtype)
+    x = jnp.where(is_subnormal, lax.bitcast_convert_type(bits | _bits(large), x.dtype) - large, x)
+    return _logarithm(x, x, 0, jnp.where(is_subnormal, info.nmant - info.minexp, 0 * bits))
 
 
 @jax.custom_jvp

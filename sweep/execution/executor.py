@@ -147,7 +147,11 @@ def pack(
     block = np.empty((len(program.inputs), size or used), program.precision)
     with np.errstate(over="ignore"):
         for line, name in zip(block, program.inputs, strict=True):
-            line[:count] = columns[name][where] if np.ndim(columns[name]) else columns[name]
+            # Adding 0 turns −0 into 0, whose reciprocal kernels take to be +∞.
+            if np.ndim(columns[name]):
+                np.add(columns[name][where], 0.0, out=line[:count])
+            else:
+                line[:count] = columns[name] + 0.0
     if used > count:
         # Padding repeats the real rows, so that the batch takes the iterations that they need and no more.
         block[:, count:used] = block[:, np.arange(used - count) % count]

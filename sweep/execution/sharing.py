@@ -33,7 +33,7 @@ class Split(NamedTuple):
 
     process: Columns
     prices: Columns
-    # Processes of one kind, from 0 to 255, take about the same work, and so are batched together.
+    # Processes of one kind, from 0 to 4095, take about the same work, and so are batched together.
     kind: Any = 0
 
 

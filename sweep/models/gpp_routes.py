@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import product
 from typing import Any, Literal
 
@@ -52,11 +53,18 @@ def find_routes(
         for fast, evaluators, by_kernel in _fast_passes(model, variant, terms, columns):
             for savings, by_saving in _savings(unlimited, terms, columns):
                 yield Route(
-                    (discounted == discounts) & by_delay & by_count & by_kernel & by_saving,
+                    _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving),
                     (*fast, *general),
                     tuple(map(elasticities, (*evaluators, Marched(variant, terms)))),
                     (*(("saving", each) for each in savings if not economy.availability), *others),
                 )
+
+
+def _all_of(*masks: Any) -> Any:
+    """NumPy combines an array with one truth value many times slower than with another array."""
+    if not all(np.ndim(mask) or mask for mask in masks):
+        return np.False_
+    return reduce(np.logical_and, [mask for mask in masks if np.ndim(mask)] or [np.True_])
 
 
 def _age(model: Model) -> Literal["none", "given", "optimised"]:
@@ -143,16 +151,16 @@ def _fast_passes(
         age = "given" if "T" in model.given else age
         for form, rows in _forms(variant, economy, columns):
             kernel = RisingAge(law, form, age, search.optimizer, economy)
-            yield (EachRow(kernel),), (RisingCycle(law, form, economy),), rising & rows
+            yield (EachRow(kernel),), (RisingCycle(law, form, economy),), _all_of(rising, rows)
     if power.any():
         yield (EachRow(PowerCount(law, variant.k_capacity, economy)),), (), power
     # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
     is_ordered = variant.delay != "time" and not variant.m_pmf and law.traits.rises(columns)
-    has_many = "k" in model.optimised and variant.k_capacity > FEW_COUNTS
-    bounded = np.asarray(has_many and is_ordered) & ~power
+    has_many = "k" in model.optimised and variant.k_capacity >= 2 * FEW_COUNTS
+    bounded = _all_of(has_many, is_ordered, ~power)
     if bounded.any():
         yield (gpp_sharing.few_counts(variant, economy, _age(model), search.optimizer),), (), bounded
-    yield (), (), ~(rising | power | bounded)
+    yield (), (), _all_of(~rising, ~power, ~bounded)
 
 
 def _savings(

@@ -11,9 +11,7 @@ from numpy.testing import assert_allclose
 
 import sweep
 from sweep.kernels.laws.plain import LAWS
-from sweep.models import bind, define_problem
 
-from ..programs import calls_the_host_on_cuda, programs_of
 from . import reference
 from .reference import DATA, alone, element, move
 
@@ -163,18 +161,3 @@ def test_twenty_four_state_elements():
             (0.1, 1.5),
         )
         assert_allclose((row.T, row.cost_rate), expected, rtol=1e-8)
-
-
-def test_the_kernels_lower_for_cuda_without_calls_to_the_host():
-    large, mixed = reference.twenty_elements(), reference.mixed_system()
-    system = {
-        "structure": {"series": [large["structure"], mixed["structure"], "pump_a"]},
-        "elements": large["elements"]
-        | mixed["elements"]
-        | {"pump_a": reference.pipeline()["elements"]["pump_a"]},
-    }
-    given = reference.MIXED_VALUES | COSTS | {"demand": 1, "p": 0.5}
-    model = bind(define_problem({"model": "gpp", "law": "multistate", "system": system}), given)
-    row = {p.name: np.asarray(given.get(p.name, p.default)) for p in model.inputs} | model.settings
-    route = next(route for route in model.routes(row) if np.any(route.rows))
-    assert not any(map(calls_the_host_on_cuda, programs_of(route.passes[0], row)))

@@ -1,0 +1,52 @@
+"""The floor under larger count limits rules out only those that would have lost."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.execution import sharing
+from sweep.kernels.renewal.larger_counts import FEW_COUNTS
+from sweep.models import gpp_routes
+
+from .scenarios import draw, with_economics
+
+pytestmark = pytest.mark.filterwarnings("ignore:discount_rate")
+
+K_MAX = 32
+SETTINGS = {"law": "weibull", "policy": "age_count", "search": {"k_max": K_MAX}}
+
+
+@pytest.fixture
+def priced(monkeypatch):
+    """The rows that are priced under every count limit."""
+    counts, run = [], sharing.Shared.run
+
+    def spy(stage, executor, columns, rows, *others):
+        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) == K_MAX))
+        run(stage, executor, columns, rows, *others)
+
+    monkeypatch.setattr(sharing.Shared, "run", spy)
+    return counts
+
+
+@pytest.mark.parametrize("economics", [False, True])
+def test_the_answers_are_those_of_pricing_every_count(economics, priced, monkeypatch):
+    columns = draw("weibull", 3000, seed=5, delay="count")
+    columns |= {"shape": np.maximum(columns["shape"], 1), "theta": columns["theta"] + 1e-3}
+    if economics:
+        columns = with_economics(columns, seed=5)
+        columns["discount_rate"] = np.maximum(columns["discount_rate"], 1e-3 / columns["scale"])
+    quick = sweep.solve(**SETTINGS, **columns)
+    assert 100 < max(priced) < 1500 and (quick.k > FEW_COUNTS).sum() > 100
+    monkeypatch.setattr(gpp_routes, "FEW_COUNTS", K_MAX)
+    full = sweep.solve(**SETTINGS, **columns)
+    assert max(priced) == 3000
+    solved = full.status != "failed"
+    np.testing.assert_allclose(quick.cost_rate[solved], full.cost_rate[solved], rtol=1e-9)
+    assert (quick.k == full.k)[solved].all() and (quick.status == full.status)[solved].all()
+
+
+def test_a_negative_zero_is_zero():
+    row = {"shape": 1.5, "scale": 1, "theta": 0.01, "m": 3, "cost_planned": 1, "cost_repair": 0.02}
+    frame = sweep.solve(**SETTINGS, **row, p=[0.0, -0.0])
+    assert frame.k[0] == frame.k[1] > FEW_COUNTS and frame.cost_rate[0] == frame.cost_rate[1]
