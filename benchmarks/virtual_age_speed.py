@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import gamma
 
 import sweep
-from sweep.kernels.virtual_age.pricing import VIRTUAL_AGE_TOLERANCES
+from sweep.kernels.virtual_age.outputs import VIRTUAL_AGE_TOLERANCES
 
 from . import virtual_age_numpy
 from .baselines import Answers

@@ -62,7 +62,7 @@ class FailureCurves(NamedTuple):
         slots, failures = len(panels.failures), panels.failures[:, None]
         first = lax.axis_index(BATCH_AXIS).astype(jnp.int32) * slots
         shelf = Shelf(
-            _tally(failures),
+            tally_of(failures),
             jnp.exp(panels.span.start)[:, None],
             Curves(panels.length_rises[..., None], panels.failure_rises[..., None], None),
             panels.span,
@@ -80,7 +80,7 @@ class FailureCurves(NamedTuple):
         return Lookup(shelf, self.entry, process, None, free_length)
 
 
-def _tally(failures: Array) -> Tally:
+def tally_of(failures: Array) -> Tally:
     """Every failure is repaired, and every cycle ends as planned."""
     return Tally(failures, jnp.zeros_like(failures), jnp.ones_like(failures))
 
@@ -89,7 +89,7 @@ def _tail(end: End, beyond: Beyond) -> Tail:
     x, failures = jnp.where(end.panels > 0, end.x, -jnp.inf), jnp.where(end.panels > 0, end.failures, 0)
     failures = jnp.where(failures >= min(COUNTLESS, float(jnp.finfo(x.dtype).max)), jnp.inf, failures)
     one = jnp.ones(1, x.dtype)
-    limit = Limit(_tally(jnp.inf * one), jnp.ones((), bool), beyond.final_rate, -one[0])
+    limit = Limit(tally_of(jnp.inf * one), jnp.ones((), bool), beyond.final_rate, -one[0])
     return Tail.at_limit(limit, jnp.exp(x)[None])._replace(
-        x=x, tally=_tally(failures[None]), survival=one, final_error=beyond.final_error
+        x=x, tally=tally_of(failures[None]), survival=one, final_error=beyond.final_error
     )

@@ -10,16 +10,16 @@ from jax import Array
 from ..base import Row, choose, stored
 from ..renewal.ages import AGE_INPUTS, AgeAxis
 from ..renewal.beyond import limit_of, outcome_beyond
-from ..renewal.cycle import Costs, Outcome, saving, status_of
+from ..renewal.cycle import Costs, Outcome
 from ..renewal.global_search import GlobalSearch
 from ..renewal.lookup import Lookup, of_process
 from ..renewal.outside import fixed_candidate
 from ..renewal.panel_search import balance_at
-from ..status import TIE, TOLERANCES, Tolerance, doubt_of
+from ..status import TIE, Tolerance, doubt_of
 from .beyond import Beyond
 from .curves import FailureCurves
+from .outputs import costs_of, outputs_of, tolerance_of
 
-VIRTUAL_AGE_TOLERANCES = TOLERANCES | {"float64": Tolerance(cost=1e-6, age=1e-4)}
 # An optimum that saves less than this is too flat for floats to place.
 _FLAT = 1e-7
 # Past this cost of a cycle, in planned replacements, rounding can hide that the cost rate is still falling.
@@ -39,14 +39,12 @@ class _View(NamedTuple):
     @classmethod
     def of(cls, row: Row, batch: FailureCurves, process: Array) -> "_View":
         axis = AgeAxis.of(row, of_process(batch.entry.log_unit, process))
-        # No failure ends a cycle, and at this price none is taken to change its cost.
-        costs = Costs.of({**row, "cost_failure": row["cost_planned"]})
         lookup = batch.look_up(process, axis.free_length)
-        return cls(row, axis, lookup, costs, of_process(batch.beyond, process))
+        return cls(row, axis, lookup, costs_of(row), of_process(batch.beyond, process))
 
     @property
     def tolerance(self) -> Tolerance:
-        return VIRTUAL_AGE_TOLERANCES[self.axis.log_unit.dtype.name]
+        return tolerance_of(self.axis.log_unit)
 
     def limit(self) -> Array:
         """The cost rate with no planned replacement, or NaN if it is not known."""
@@ -61,20 +59,8 @@ class _View(NamedTuple):
         at_limit: Array | bool,
         never: Array | bool,
     ) -> dict[str, Array]:
-        (outcome, error), log_unit = jax.tree.map(jnp.squeeze, found), self.axis.log_unit
-        outputs = outcome.in_user_units(self.row, log_unit)
-        error += jnp.finfo(error.dtype).eps * (16 + 4 * jnp.abs(log_unit))
-        trusted = jnp.squeeze(sure) & (error < self.tolerance.cost) & ~jnp.isnan(outputs["cost_rate"])
-        if doubt_of(error):
-            # What overflows in single precision may not in double.
-            trusted &= outcome.is_representable(self.row, log_unit) | jnp.isinf(age) & (outcome.cost_rate > 0)
-        return {name: outputs[name] for name in ("cost_rate", "cycle_cost", "repairs")} | {
-            "T": age,
-            "cycle_length": age,
-            "saving": saving(outcome.cost_rate, self.limit()),
-            "error": error,
-            "status": status_of(trusted, at_limit, never),
-        }
+        found, sure = jax.tree.map(jnp.squeeze, (found, sure))
+        return outputs_of(self.row, self.axis.log_unit, age, found, self.limit(), sure, (at_limit, never))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The fast kernel: M over the first few lifetimes, from one polynomial and one linear system.
+"""The spectral kernel: M over the first few lifetimes, from one polynomial and one linear system.
 
 With t = H·vᵖ, dM/dv = v^(κ − 1)·g(v), and g is found by collocation. If Λ is a power of t then M is an entire
 function of Λ, so p and κ can make g analytic. For other laws they make it smooth enough.
@@ -9,7 +9,6 @@ series show that error as well as their own.
 
 from dataclasses import dataclass
 from functools import cache
-from math import comb
 from typing import NamedTuple
 
 import jax
@@ -20,11 +19,12 @@ from jax import Array
 from ..base import Row, stored
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
-from ..numerics.quadrature import Vector, gauss_legendre
+from ..numerics.quadrature import Vector
 from ..renewal.curves import Span
 from .beyond import Beyond
 from .collocation import radau_basis, solve, total, transformed, unresolved
 from .curves import PANEL, End, FailureCurves, Panels
+from .graded import graded_rule
 from .process import Process, survival_between
 
 
@@ -42,7 +42,6 @@ class Size(NamedTuple):
 
 
 SIZES = {
-    "small": Size(16, 16, ((3, 2), (3, 3)), 1, 7, 8, (2e-4, 0.006, 0.06, 0.3)),
     "medium": Size(24, 24, ((3, 2), (3, 3)), 1, 24, 25, (3e-5, 1e-3, 0.015, 0.08, 0.25, 0.55)),
     "large": Size(
         48,
@@ -60,13 +59,6 @@ _SLOTS = max(len(size.starts) for size in SIZES.values())
 _USELESS = 1e-2
 
 
-def _graded_rule(points: int, early: int, late: int) -> tuple[Vector, Vector]:
-    """Gauss's rule after the change of variable whose slope is ξ^(early − 1)·(1 − ξ)^(late − 1)."""
-    (nodes, weights), degree = gauss_legendre(points), early + late - 1
-    terms = [comb(degree, n) * nodes**n * (1 - nodes) ** (degree - n) for n in range(early, degree + 1)]
-    return np.sum(terms, axis=0), weights * early * terms[0] / nodes
-
-
 class _Tables(NamedTuple):
     # ln(v(s)/v(t)) and the weights, for each rule and point.
     log_shares: Vector
@@ -78,7 +70,7 @@ class _Tables(NamedTuple):
 @cache
 def _tables(size: Size) -> _Tables:
     basis = radau_basis(size.nodes)
-    shares, weights = np.stack([_graded_rule(size.points, *each) for each in size.gradings], axis=1)
+    shares, weights = np.stack([graded_rule(size.points, *each) for each in size.gradings], axis=1)
     places = shares[np.arange(size.nodes) % 2].T * basis.nodes
     return _Tables(np.log(shares), weights, basis.values_at(places))
 

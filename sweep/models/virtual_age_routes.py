@@ -13,6 +13,8 @@ from ..kernels.laws.hazard import Law
 from ..kernels.parameters import Columns
 from ..kernels.virtual_age.march import Marched, Reach
 from ..kernels.virtual_age.pricing import BestInterval, GivenInterval
+from ..kernels.virtual_age.series_pricing import BestOnSeries, GivenOnSeries
+from ..kernels.virtual_age.series_survey import PowerSeries
 from ..kernels.virtual_age.spectral import SIZES, Spectral
 from .lifetime import LifetimeModel
 from .route import Pass, Route
@@ -33,6 +35,7 @@ _SHORT_SEARCHES = (
 _EVALUATIONS = (Reach(tightness=3), Reach(tightness=0.03))
 # For a law that is no power of t. Short curves are the more accurate, and serve most rows.
 _EXTENTS = (1.6, 3.5)
+_LEAST_KEPT = 1e-30
 _PRICED = ("cost_repair", "cost_planned", "T", "T_min", "T_max")
 
 
@@ -45,12 +48,14 @@ def find_routes(model: LifetimeModel, columns: Columns) -> Iterator[Route]:
         return Shared(maker, pricer, partial(splitter.split, reach, extent))
 
     if law.traits.exponent:
-        fast = [shared(Spectral(law, size)) for size in SIZES]
+        on_series = GivenOnSeries() if is_given else BestOnSeries(model.problem.search.optimizer)
+        series = Shared(PowerSeries(law), on_series, splitter.split_for_series)
+        fast = [series, *(shared(Spectral(law, size)) for size in SIZES)]
     else:
         fast = [shared(Spectral(law, "large"), extent=extent) for extent in _EXTENTS]
-    if is_given:
-        # For an age too early for the usual curves.
-        fast.insert(1, shared(Spectral(law, "small" if law.traits.exponent else "large"), Reach()))
+        if is_given:
+            # For an age too early for the usual curves.
+            fast.insert(1, shared(Spectral(law, "large"), Reach()))
     general = [shared(Marched(law), reach) for reach in (_EVALUATIONS if is_given else _SEARCHES)]
     short = [] if is_given else [shared(Marched(law), reach) for reach in _SHORT_SEARCHES]
     is_shifted = np.asarray(columns.get(FAILURE_FREE_AGE.name, 0)) > 0
@@ -88,3 +93,12 @@ class _Splitter:
         sharpness = np.clip(3 * np.log(process.get("shape", 1.0)) + 4, 0, 15).astype(np.uint8)
         kind = 16 * np.clip(-2 * np.log(process["age_kept"]), 0, 15).astype(np.uint8) + sharpness
         return Split(process | reach._replace(log_last_age=last)._asdict(), prices, kind)
+
+    def split_for_series(self, columns: Columns) -> Split:
+        split = self.split(None, 0.0, columns)
+        kept = split.process["age_kept"]
+        # The series cannot tell such shares apart, but the limit changes if one is rounded to 0.
+        is_lost = (kept > 0) & (kept < _LEAST_KEPT)
+        if np.any(is_lost):
+            return split._replace(process={**split.process, "age_kept": np.where(is_lost, _LEAST_KEPT, kept)})
+        return split

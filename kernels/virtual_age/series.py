@@ -1,0 +1,106 @@
+"""M as a power series in the clock u = Λ(t), for a law whose Λ is t to the power β.
+
+With w = Λ(s)/Λ(t) and x = s/t, S(t, s) = e^(−u·φ), where φ = (1 − (1 − q)·x)^β − (q·x)^β is free of t. So
+
+    u·∫₀¹ e^(−u·φ)·M′(u·w) dw = 1 − e^(−u)
+
+and M is an entire function of u, as Smith and Leadbetter (1963) found for q = 0. Its own terms shrink like
+uⁿ/n!, and those of g(u) = e^(u/2)·M′(u) like (u/2)ⁿ/n!. Equal powers of u in
+
+    ∫₀¹ e^(u·χ)·g(u·w) dw = sinh(u/2)/(u/2),    χ = (1 − w)/2 − φ
+
+give each term of g from those before it. The curve is then M = u·e^(−u/2)·p(u), with p a polynomial.
+
+The last axis of every array here is that of the processes.
+"""
+
+from math import factorial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..base import stored
+from ..numerics.elementary import exp, expm1, log
+from ..numerics.quadrature import Vector, combine
+from .graded import graded_rule
+
+TERMS, LAST_CLOCK = 22, 8.0
+_RULE, _FINER_RULE = graded_rule(24, 4, 3), graded_rule(32, 4, 3)
+# The equation is checked at these clocks. Its residual between them is taken to be at most this much larger.
+_CHECKED_CLOCKS, _MARGIN = np.array([2.5, LAST_CLOCK]), 3
+
+
+class Series(NamedTuple):
+    # The coefficients of p, lowest power first.
+    terms: Array
+    # The relative error of M, at any clock up to the last.
+    error: Array
+    # At least ∫₀ᴴ S(H, s) ds / H, where H is the time of the last clock.
+    wait_share: Array
+
+
+def expand(exponent: Array, kept: Array) -> Series:
+    terms = _terms(exponent, kept)
+    gaps, exposures = _exposures(_FINER_RULE[0], exponent, kept)
+    survival = exp(-_CHECKED_CLOCKS[:, None, None].astype(kept.dtype) * exposures)
+    # S(H, s) rises with s, so its value at the end of each step bounds it.
+    steps = -jnp.diff(gaps, axis=0, prepend=1)
+    wait_share = gaps[-1] + combine(np.ones(len(steps)), steps * survival[-1])
+    rounding = jnp.finfo(kept.dtype).eps * (16 + LAST_CLOCK * exponent)
+    return Series(terms, _MARGIN * _residual(terms, survival) + rounding, wait_share)
+
+
+def _exposures(shares: Vector, exponent: Array, kept: Array) -> tuple[Array, Array]:
+    """1 − x and φ at those values of w."""
+    column = shares[:, None]
+    gaps = -expm1(np.log(column).astype(kept.dtype) * stored(1 / exponent))
+    reached, repaired = (exp(exponent * log(age)) for age in (kept + (1 - kept) * gaps, kept))
+    return gaps, stored(reached - repaired * column.astype(kept.dtype))
+
+
+def _terms(exponent: Array, kept: Array) -> Array:
+    (shares, weights), orders = _RULE, np.arange(TERMS)
+    rates = stored(((1 - shares[:, None]) / 2).astype(kept.dtype) - _exposures(shares, exponent, kept)[1])
+    by_order = weights * shares ** orders[:, None]
+
+    def next_moments(powers: Array, inverse: Array) -> tuple[Array, Array]:
+        """∫ wⁿ·χᵏ/k! dw for every n."""
+        powers = stored(powers * rates * inverse)
+        return powers, stored(combine(by_order, powers))
+
+    _, moments = lax.scan(next_moments, jnp.ones_like(rates), (1 / orders[1:]).astype(kept.dtype))
+    leading = jnp.asarray(1 / by_order.sum(1), kept.dtype)
+
+    def next_term(state: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
+        """`owed` is what is left of the right side, from the power n up."""
+        owed, last = state
+        of_slope = stored(owed[0] * leading[n])
+        owed = jnp.pad(owed[1:] - of_slope * moments[:, n], ((0, 1), (0, 0)))
+        term = (of_slope + last / 2) / (n + 1).astype(kept.dtype)
+        return (owed, term), term
+
+    right = np.array([[(n % 2 == 0) / (2**n * factorial(n + 1))] for n in range(TERMS)], kept.dtype)
+    start = right + jnp.zeros_like(kept), jnp.zeros_like(kept)
+    return lax.scan(next_term, start, orders.astype(np.int32))[1]
+
+
+def slopes_at(clocks: Vector) -> Vector:
+    """The matrix from the terms of p to dM/du at those clocks."""
+    clocks, orders = clocks[..., None], np.arange(TERMS)
+    return np.exp(-clocks / 2) * clocks**orders * (orders + 1 - clocks / 2)
+
+
+def _residual(terms: Array, survival: Array) -> Array:
+    """The most by which the finer rule finds the equation missed, as a share of its right side.
+
+    M is a weighted mean of its own past plus that right side, so its relative error is no larger.
+    """
+    shares, weights = _FINER_RULE
+    slopes = stored(combine(slopes_at(np.outer(_CHECKED_CLOCKS, shares)).reshape(-1, TERMS), terms))
+    misses = [
+        combine(weights * clock / -np.expm1(-clock), lines) - 1
+        for clock, lines in zip(_CHECKED_CLOCKS, survival * slopes.reshape(survival.shape), strict=True)
+    ]
+    return jnp.abs(stored(jnp.stack(misses))).max(0)
