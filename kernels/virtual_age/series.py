@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..base import stored
 from ..numerics.elementary import exp, expm1, log
@@ -42,7 +42,7 @@ class Series(NamedTuple):
 
 
 def expand(exponent: Array, kept: Array) -> Series:
-    terms = _terms(exponent, kept)
+    terms = stored(_terms(exponent, kept))
     gaps, exposures = _exposures(_FINER_RULE[0], exponent, kept)
     survival = exp(-_CHECKED_CLOCKS[:, None, None].astype(kept.dtype) * exposures)
     # S(H, s) rises with s, so its value at the end of each step bounds it.
@@ -65,25 +65,20 @@ def _terms(exponent: Array, kept: Array) -> Array:
     rates = stored(((1 - shares[:, None]) / 2).astype(kept.dtype) - _exposures(shares, exponent, kept)[1])
     by_order = weights * shares ** orders[:, None]
 
-    def next_moments(powers: Array, inverse: Array) -> tuple[Array, Array]:
-        """∫ wⁿ·χᵏ/k! dw for every n."""
-        powers = stored(powers * rates * inverse)
-        return powers, stored(combine(by_order, powers))
+    # For each k from 1, ∫ wⁿ·χᵏ/k! dw for all the n that are needed.
+    moments, powers = [], rates
+    for k in range(1, TERMS):
+        moments.append(stored(combine(by_order[: TERMS - k] / factorial(k), powers)))
+        powers = stored(powers * rates)
 
-    _, moments = lax.scan(next_moments, jnp.ones_like(rates), (1 / orders[1:]).astype(kept.dtype))
-    leading = jnp.asarray(1 / by_order.sum(1), kept.dtype)
-
-    def next_term(state: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
-        """`owed` is what is left of the right side, from the power n up."""
-        owed, last = state
-        of_slope = stored(owed[0] * leading[n])
-        owed = jnp.pad(owed[1:] - of_slope * moments[:, n], ((0, 1), (0, 0)))
-        term = (of_slope + last / 2) / (n + 1).astype(kept.dtype)
-        return (owed, term), term
-
-    right = np.array([[(n % 2 == 0) / (2**n * factorial(n + 1))] for n in range(TERMS)], kept.dtype)
-    start = right + jnp.zeros_like(kept), jnp.zeros_like(kept)
-    return lax.scan(next_term, start, orders.astype(np.int32))[1]
+    of_slope: list[Array] = []
+    terms = [jnp.zeros_like(kept)]
+    for order, leading in enumerate(by_order.sum(1).tolist()):
+        right = (order % 2 == 0) / (2**order * factorial(order + 1))
+        known = sum((term * moments[order - n - 1][n] for n, term in enumerate(of_slope)), terms[0])
+        of_slope.append(stored((right - known) * (1 / leading)))
+        terms.append(stored((of_slope[-1] + terms[-1] / 2) * (1 / (order + 1))))
+    return jnp.stack(terms[1:])
 
 
 def slopes_at(clocks: Vector) -> Vector:

@@ -77,8 +77,11 @@ class _View(NamedTuple):
         # That of a mean life, which is a gamma function of 1/β.
         error = jnp.where(is_endless, 16 * info.eps * (1 + 1 / survey.exponent), error)
         if doubt_of(s):
-            sure &= is_endless | (failures > 0)
-        sure &= ~jnp.isnan(survey.final_rate)
+            # Rounding to single precision may be what made a bound infinite, or a cost or a count 0.
+            sure &= ~is_endless & (failures > 0)
+        sure &= ~jnp.isnan(survey.final_rate) & (
+            is_endless | outcome.is_representable(self.row, self.log_unit)
+        )
         return outputs_of(self.row, self.log_unit, age, (outcome, error), limit, sure, (at_limit, never))
 
 
@@ -91,8 +94,7 @@ class GivenOnSeries:
     def __call__(self, row: Row, batch: SeriesCurves, process: Array) -> dict[str, Array]:
         view, age = _View.of(row, batch, process), row["T"]
         s = view.log_clock_at(age)
-        # In single precision, an infinite age may be one that has overflowed.
-        sure = (exp(s) <= LAST_CLOCK) | (jnp.isinf(age) & (not doubt_of(age)))
+        sure = (exp(s) <= LAST_CLOCK) | jnp.isinf(age)
         return view.outputs(age, s, view.point(s), sure, False, False)
 
 
@@ -109,13 +111,10 @@ class BestOnSeries:
     def __call__(self, row: Row, batch: SeriesCurves, process: Array) -> dict[str, Array]:
         _, costs, log_unit, survey, _ = view = _View.of(row, batch, process)
         exponent, tolerance = survey.exponent, tolerance_of(log_unit).age
-        first, last, end = (
-            view.log_clock_at(row["T_min"]),
-            view.log_clock_at(row["T_max"]),
-            log(survey.convex_until),
-        )
+        first, last = (view.log_clock_at(row[bound]) for bound in ("T_min", "T_max"))
+        end = log(survey.convex_until)
         ratio = 1 / costs.repair
-        never = jnp.isinf(row["T_max"]) & (ratio >= survey.shortfall * (1 + doubt_of(ratio)))
+        never = jnp.isinf(row["T_max"]) & (ratio >= survey.shortfall)
         is_open = stored(~never & (first < end))
         log_ratio = log(ratio)
 
@@ -138,9 +137,8 @@ class BestOnSeries:
         at_limit = stored(held_first | held_last)
         # An error in M grows with u no faster than the first term that is left out.
         in_gradient = (TERMS + 1) * exponent * survey.error * point.failures / point.balance
-        is_placed = (
-            in_gradient + jnp.where(at_limit, 0, jnp.abs(gradient)) < 0.8 * tolerance * exponent * curvature
-        )
+        off = in_gradient + jnp.where(at_limit, 0, jnp.abs(gradient))
+        is_placed = off < 0.8 * tolerance * exponent * curvature
 
         x = stored(s / exponent)
         tangent = exp(point.log_factor - x) * (point.balance + point.failures)

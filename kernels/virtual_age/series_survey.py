@@ -171,6 +171,7 @@ class _Cells(NamedTuple):
         ages = exp(np.log(_CLOCKS[:, None]).astype(dtype) * stored(1 / exponent))
         failures = stored(combine(tables.failures, terms))
         balances = stored(exponent * combine(tables.slopes, terms) - failures)
+        # The terms of e^(u/2)·W/u.
         own, lower = (jnp.pad(terms, (ends, (0, 0))) for ends in ((0, 1), (1, 0)))
         of_balance = stored(
             (exponent * np.arange(1, TERMS + 2, dtype=dtype)[:, None] - 1) * own - exponent / 2 * lower
@@ -184,7 +185,7 @@ class _Cells(NamedTuple):
         sags = (ages[1:] / ages[:-1] - 1) * jnp.maximum(rises + bends, 0)[1:] / 4
         before, after = (jnp.pad(stored(sags), (ends, (0, 0))) for ends in ((1, 0), (0, 1)))
         floors = failures * (1 - series.error) - jnp.maximum(before, after)
-        return stored(cls(ages, failures * (1 + series.error), floors, numbers < first_bent))
+        return stored(cls(ages, failures * (1 + series.error), floors, first_bent > numbers))
 
     def convex_until(self) -> Array:
         return jnp.where(self.is_convex, _CLOCKS[:, None].astype(self.ages.dtype), 0).max(0)

@@ -35,7 +35,8 @@ _SHORT_SEARCHES = (
 _EVALUATIONS = (Reach(tightness=3), Reach(tightness=0.03))
 # For a law that is no power of t. Short curves are the more accurate, and serve most rows.
 _EXTENTS = (1.6, 3.5)
-_LEAST_KEPT = 1e-30
+# It is above 0 in single precision too.
+_LEAST_KEPT = 2e-38
 _PRICED = ("cost_repair", "cost_planned", "T", "T_min", "T_max")
 
 
