@@ -29,7 +29,11 @@ from .graded import graded_rule
 TERMS, LAST_CLOCK = 22, 8.0
 _RULE, _FINER_RULE = graded_rule(24, 4, 3), graded_rule(32, 4, 3)
 # The equation is checked at these clocks. Its residual between them is taken to be at most this much larger.
-_CHECKED_CLOCKS, _MARGIN = np.array([2.5, LAST_CLOCK]), 3
+_CHECKED_CLOCKS, _MARGIN = np.array([2, 5, LAST_CLOCK]), 5
+# Two errors can cancel from a residual, so none is taken to be less than the terms that are left out may be.
+_LEAST_ERROR = 1e-9
+# Below this, φ is too steep near w = 1 for the finer rule to judge the other.
+_LEAST_EXPONENT = 0.5
 
 
 class Series(NamedTuple):
@@ -49,7 +53,8 @@ def expand(exponent: Array, kept: Array) -> Series:
     steps = -jnp.diff(gaps, axis=0, prepend=1)
     wait_share = gaps[-1] + combine(np.ones(len(steps)), steps * survival[-1])
     rounding = jnp.finfo(kept.dtype).eps * (16 + LAST_CLOCK * exponent)
-    return Series(terms, _MARGIN * _residual(terms, survival) + rounding, wait_share)
+    error = _MARGIN * _residual(terms, survival) + _LEAST_ERROR + rounding
+    return Series(terms, jnp.where(exponent >= _LEAST_EXPONENT, error, jnp.inf), wait_share)
 
 
 def _exposures(shares: Vector, exponent: Array, kept: Array) -> tuple[Array, Array]:

@@ -49,14 +49,15 @@ def find_routes(model: LifetimeModel, columns: Columns) -> Iterator[Route]:
         return Shared(maker, pricer, partial(splitter.split, reach, extent))
 
     if law.traits.exponent:
-        on_series = GivenOnSeries() if is_given else BestOnSeries(model.problem.search.optimizer)
-        series = Shared(PowerSeries(law), on_series, splitter.split_for_series)
-        fast = [series, *(shared(Spectral(law, size)) for size in SIZES)]
+        fast = [shared(Spectral(law, size)) for size in SIZES]
     else:
         fast = [shared(Spectral(law, "large"), extent=extent) for extent in _EXTENTS]
-        if is_given:
-            # For an age too early for the usual curves.
-            fast.insert(1, shared(Spectral(law, "large"), Reach()))
+    if is_given:
+        # For an age too early for the usual curves.
+        fast.insert(1, shared(Spectral(law, "medium" if law.traits.exponent else "large"), Reach()))
+    if law.traits.exponent:
+        on_series = GivenOnSeries() if is_given else BestOnSeries(model.problem.search.optimizer)
+        fast.insert(0, Shared(PowerSeries(law), on_series, splitter.split_for_series))
     general = [shared(Marched(law), reach) for reach in (_EVALUATIONS if is_given else _SEARCHES)]
     short = [] if is_given else [shared(Marched(law), reach) for reach in _SHORT_SEARCHES]
     is_shifted = np.asarray(columns.get(FAILURE_FREE_AGE.name, 0)) > 0

@@ -117,7 +117,7 @@ def test_the_curves_need_no_host_on_a_gpu():
     model = bind(define_problem({"model": "virtual_age", "law": "weibull"}), [*ROW, "cost_planned", "T"])
     columns = dict.fromkeys(model.given, np.ones(2))
     passes = next(iter(model.routes(columns))).passes
-    for each in (passes[0], passes[-1]):
+    for each in (passes[1], passes[-1]):
         assert not calls_the_host_on_cuda(programs_of(each, columns)[0])
 
 
