@@ -73,7 +73,7 @@ def _terms(exponent: Array, kept: Array) -> Array:
     # For each k from 1, ∫ wⁿ·χᵏ/k! dw for all the n that are needed.
     moments, powers = [], rates
     for k in range(1, TERMS):
-        moments.append(stored(combine(by_order[: TERMS - k] / factorial(k), powers)))
+        moments.append(list(stored(combine(by_order[: TERMS - k] / factorial(k), powers))))
         powers = stored(powers * rates)
 
     of_slope: list[Array] = []

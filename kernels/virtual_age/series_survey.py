@@ -17,15 +17,14 @@ mean of its values up to H, with weights that sum to 1 − S(H) or more if the h
 from dataclasses import dataclass
 from functools import cache
 from math import comb
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from jax.scipy.special import gammaln
 
-from ..base import Row, stored
+from ..base import BATCH_AXIS, Row, stored
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, log, step_at
 from ..numerics.quadrature import Vector, combine
@@ -85,21 +84,13 @@ class PowerSeries:
         hazard, kept = self.law.hazard(row), row["age_kept"]
         exponent = self.law.traits.exponent(row) + jnp.zeros_like(kept)
         log_unit = hazard.log_unit - log(hazard.at(0 * kept)[0]) / exponent
-        return SeriesCurves(_numbers_of_one(log_unit, exponent, kept))
-
-
-@custom_vmap
-def _numbers_of_one(log_unit: Array, exponent: Array, kept: Array) -> Array:
-    return _numbers(log_unit[None], exponent[None], kept[None])[:, 0]
-
-
-@_numbers_of_one.def_vmap
-def _numbers_of_many(count: int, is_batched: list[bool], *columns: Any) -> tuple[Array, bool]:
-    return stored(_numbers(*stored(columns))).T, True
+        # `vmap` would put the processes on the first axis, and only the last is vectorised well.
+        numbers = stored(_numbers(*stored(lax.all_gather((log_unit, exponent, kept), BATCH_AXIS))))
+        return SeriesCurves(numbers.T[lax.axis_index(BATCH_AXIS)])
 
 
 def _numbers(log_unit: Array, exponent: Array, kept: Array) -> Array:
-    """The last axis is that of the processes, which is then the one to be vectorised."""
+    """Of a whole batch, with the processes on the last axis."""
     series, renews = stored(expand(exponent, kept)), kept == 0
     mean = stored(jnp.exp(gammaln(1 + 1 / exponent)))
     final_rate = jnp.where(renews, jnp.where(mean < jnp.inf, 1 / mean, jnp.nan), step_at(exponent - 1))
