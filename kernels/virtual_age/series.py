@@ -70,20 +70,23 @@ def _terms(exponent: Array, kept: Array) -> Array:
     rates = stored(((1 - shares[:, None]) / 2).astype(kept.dtype) - _exposures(shares, exponent, kept)[1])
     by_order = weights * shares ** orders[:, None]
 
-    # For each k from 1, ∫ wⁿ·χᵏ/k! dw for all the n that are needed.
-    moments, powers = [], rates
-    for k in range(1, TERMS):
-        moments.append(list(stored(combine(by_order[: TERMS - k] / factorial(k), powers))))
-        powers = stored(powers * rates)
+    # For each k from 1, ∫ wⁿ·χᵏ dw for all the n that are needed. Three k at a time compile sooner than one.
+    moments: list[Array] = []
+    powers = stored(jnp.stack([rates, rates**2, rates**3], axis=1))
+    cubes = powers[:, -1:]
+    for k in range(1, TERMS, 3):
+        moments += jnp.unstack(stored(combine(by_order[: TERMS - k], powers)), axis=1)
+        powers = stored(powers * cubes)
 
     of_slope: list[Array] = []
-    terms = [jnp.zeros_like(kept)]
     for order, leading in enumerate(by_order.sum(1).tolist()):
-        right = (order % 2 == 0) / (2**order * factorial(order + 1))
-        known = sum((term * moments[order - n - 1][n] for n, term in enumerate(of_slope)), terms[0])
-        of_slope.append(stored((right - known) * (1 / leading)))
-        terms.append(stored((of_slope[-1] + terms[-1] / 2) * (1 / (order + 1))))
-    return jnp.stack(terms[1:])
+        left = jnp.full_like(kept, (order % 2 == 0) / (2**order * factorial(order + 1)))
+        for n, term in enumerate(of_slope):
+            left -= term * moments[order - n - 1][n] * (1 / factorial(order - n))
+        of_slope.append(stored(left * (1 / leading)))
+    # g = (u·p)′ − u·p/2.
+    to_slope = np.diag(orders + 1.0) - np.eye(TERMS, k=-1) / 2
+    return combine(np.tril(np.linalg.inv(to_slope)), stored(jnp.stack(of_slope)))
 
 
 def slopes_at(clocks: Vector) -> Vector:
