@@ -26,12 +26,12 @@ from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector, combine
 from .graded import graded_rule
 
-TERMS, LAST_CLOCK = 22, 8.0
-_RULE, _FINER_RULE = graded_rule(24, 4, 3), graded_rule(32, 4, 3)
+TERMS, LAST_CLOCK = 19, 6.5
+_RULE, _FINER_RULE = graded_rule(20, 4, 3), graded_rule(26, 4, 3)
 # The equation is checked at these clocks. Its residual between them is taken to be at most this much larger.
-_CHECKED_CLOCKS, _MARGIN = np.array([2, 5, LAST_CLOCK]), 5
+_CHECKED_CLOCKS, _MARGIN = np.array([1.5, 4, LAST_CLOCK]), 5
 # Two errors can cancel from a residual, so none is taken to be less than the terms that are left out may be.
-_LEAST_ERROR = 1e-9
+_LEAST_ERROR = 5e-9
 # Below this, φ is too steep near w = 1 for the finer rule to judge the other.
 _LEAST_EXPONENT = 0.5
 

@@ -32,7 +32,7 @@ from ..status import doubt_of
 from .series import LAST_CLOCK, TERMS, Series, expand, slopes_at
 
 # The clocks at which the cells end.
-_CLOCKS = LAST_CLOCK * np.linspace(0, 1, 21)[1:] ** 2
+_CLOCKS = LAST_CLOCK * np.linspace(0, 1, 17)[1:] ** 2
 _LAST_SURVIVAL = np.exp(-LAST_CLOCK).item()
 
 

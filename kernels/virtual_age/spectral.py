@@ -95,7 +95,7 @@ class Spectral:
 
     @property
     def width(self) -> int:
-        return 1024
+        return 2048
 
     @property
     def inputs(self) -> set[str]:

@@ -67,7 +67,7 @@ def failures_at_shape_two(kept):
 @mpmath.workdps(40)
 def test_failures_are_within_the_stated_error_of_an_exact_series(shape, kept, handed_on):
     exact = failures_at_shape_two(Fraction(str(kept))) if kept else renewal_function(shape)
-    clocks = np.array([1e-40, 1e-3, 0.6, 3, 6.5, 7.99])
+    clocks = np.array([1e-40, 1e-3, 0.6, 3, 5, 6.49])
     frame = solve(shape=shape, scale=3, age_kept=kept, cost_repair=1, T=3 * clocks ** (1 / shape))
     assert (np.abs(frame.repairs / list(map(exact, clocks)) - 1) <= frame.error).all()
     assert frame.error.max() < 1e-6 and not handed_on
