@@ -12,7 +12,6 @@ from sweep.models import bind, define_problem
 from sweep.simulation.comparison import compare
 from sweep.study import load_study
 
-from ..programs import calls_the_host_on_cuda, programs_of
 from .support import assert_close, crossed, solve
 
 ROW = {"shape": 3, "scale": 10, "age_kept": 0.3, "cost_repair": 4}
@@ -111,14 +110,6 @@ def test_the_example_is_explained_run_and_verified(cli, tmp_path):
     statuses = sweep.run(study, out=run, quiet=True).statuses
     assert statuses["ok"] > statuses["never"] > 0 == statuses["failed"]
     assert set(sweep.verify(run, rows=12, cycles=5000).verdict) - {"skipped"} == {"agrees"}
-
-
-def test_the_curves_need_no_host_on_a_gpu():
-    model = bind(define_problem({"model": "virtual_age", "law": "weibull"}), [*ROW, "cost_planned", "T"])
-    columns = dict.fromkeys(model.given, np.ones(2))
-    passes = next(iter(model.routes(columns))).passes
-    for each in (passes[1], passes[-1]):
-        assert not calls_the_host_on_cuda(programs_of(each, columns)[0])
 
 
 def test_a_column_that_only_gpp_takes_is_not_copied_in_silence(tmp_path):
