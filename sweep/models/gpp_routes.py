@@ -51,7 +51,7 @@ def find_routes(
         if discounts and law.traits.concave_tail:
             others.append(("repairs", EachRow(WholeTally())))
         for fast, evaluators, by_kernel in _fast_passes(model, variant, terms, columns):
-            for savings, by_saving in _savings(unlimited, terms, columns):
+            for savings, by_saving in _savings(unlimited, terms, capacity > 0, columns):
                 yield Route(
                     _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving),
                     (*fast, *general),
@@ -164,11 +164,14 @@ def _fast_passes(
 
 
 def _savings(
-    unlimited: Variant, economy: Economy, columns: Columns
+    unlimited: Variant, economy: Economy, has_count_limit: bool, columns: Columns
 ) -> Iterator[tuple[tuple[Pass, ...], Any]]:
     """The passes for `saving`, where the one that solved a row did not give it."""
     general = gpp_sharing.savings(unlimited, economy)
-    served = _served(RisingLife, unlimited, economy, False, columns)
+    # With no count limit, the fast kernel has already tried this rule for a discounted cycle.
+    served = _all_of(
+        has_count_limit or not economy.discounts, _served(RisingLife, unlimited, economy, False, columns)
+    )
     yield (
         (gpp_sharing.saving_by(RisingLife(unlimited.law, economy.discounts), unlimited, economy), *general),
         served,
