@@ -17,7 +17,7 @@ from jax import Array, lax
 from ..base import Row, choose, stored, where_needed
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, expm1, log
-from ..numerics.quadrature import double_exponential, weighted_sums
+from ..numerics.quadrature import double_exponential, ripple, weighted_sums
 from ..parameters import Columns
 from ..renewal.curves import Whole
 from ..renewal.cycle import Tally
@@ -34,8 +34,8 @@ _DISCOUNTED_RULE = double_exponential(0.24, -13, 14)
 _LAST_DISCOUNT = 40.0
 # Fine and wide enough for Erlang densities of up to `LONGEST_DELAY` stages.
 _ERLANG_RULE = double_exponential(0.22, -14, 19)
-# About the chance that lies outside the nodes of those rules.
-_ENDS_CUT = 1e-10
+# A heavier discount leaves only the earliest failures, for which those two rules have too few nodes.
+_MOST_LOST = 0.9
 
 
 def inverse_of(law: Law, row: Row) -> Callable[[Array], Array]:
@@ -61,13 +61,24 @@ class DiscountedLife(NamedTuple):
     error: Array
 
 
+def _error_from(coarse: Array, is_entire: Array | bool) -> Array:
+    """Halving the trapezium rule's step squares its error, unless a faint singularity has yet to show."""
+    return exp(jnp.where(is_entire, 2, 1.25) * log(coarse))
+
+
 def discounted_life(
-    hazard: Hazard, log_age: Callable[[Array], Array], polya: Polya, rate: Array, ends: bool = True
+    hazard: Hazard,
+    log_age: Callable[[Array], Array],
+    polya: Polya,
+    rate: Array,
+    is_power: bool,
+    ends: bool = True,
 ) -> DiscountedLife:
     """The failures are ∫ e^(−rt − pZ) dZ, and the length is ∫ (1 − e^(−rt))/r · p·e^(−pZ) dZ.
 
     The rule ends where either exponent alone has left nothing. Z is a power of its variable, chosen so that
-    the sum of the exponents is about linear in it there. Without `ends`, p is 0.
+    the sum of the exponents is about linear in it there. `is_power` says that Λ is a power of t, and
+    without `ends` p is 0.
     """
     nodes, weights = _DISCOUNTED_RULE
     by_discount = polya.moderate_exposure(hazard.at(log(_LAST_DISCOUNT / rate))[0])
@@ -81,28 +92,30 @@ def discounted_life(
     power = stored(jnp.where(ended + spent > 0, (ended + spent) / (ended + spending), 1))
     power = stored(jnp.where(polya.theta > 0, 1, power))
 
-    def term(log_share: Array, weight: Array, sign: Array) -> list[Array]:
+    def term(log_share: Array, weight: Array, *waves: Array) -> list[Array]:
         log_exposure = log_last + power * log_share
         ended, spent = exponents(log_exposure)
         kept = weight * exp(log_exposure - ended - spent)
-        lost = kept * expm1(spent) if ends else 0 * kept
-        return [kept, sign * kept, lost, sign * lost]
+        parts = (kept, kept * expm1(spent)) if ends else (kept,)
+        return [factor * part for part in parts for factor in (1, *waves)]
 
-    columns = np.log(nodes / nodes[-1]), weights * np.exp(nodes) / nodes, _alternating(nodes)
-    failures, in_failures, lost, in_lost = (power * each for each in weighted_sums(term, columns, like=rate))
-    has_ended = ended > 0.99 * nodes[-1]
+    columns = np.log(nodes / nodes[-1]), weights * np.exp(nodes) / nodes, *ripple(len(nodes))
+    sums = [power * each for each in weighted_sums(term, columns, like=rate)]
+    failures, lost, has_ended = sums[0], sums[-3], ended > 0.99 * nodes[-1]
     length = jnp.where(has_ended, polya.p * lost, 1 - polya.p * failures) / rate
-    # Halving the trapezium rule's step about squares its error.
-    coarse = jnp.maximum(jnp.abs(in_failures / failures), jnp.where(has_ended, jnp.abs(in_lost / lost), 0))
-    left = exp(log_last - ended - spent) / failures
-    error = jnp.where(has_ended | (polya.theta == 0), coarse**2 + left, jnp.inf)
+    coarse = jnp.maximum(
+        jnp.hypot(*sums[1:3]) / failures, jnp.where(has_ended, jnp.hypot(*sums[-2:]) / lost, 0)
+    )
+    before, after = exp(log_last + power * float(columns[0][0])), exp(log_last - ended - spent)
+    error = _error_from(coarse, is_power & (polya.theta == 0)) + (before + after) / failures
+    error = jnp.where(has_ended | (polya.theta == 0), error, jnp.inf)
     return DiscountedLife(length, failures, error)
 
 
 def delayed_mean(of_clock: Callable[[Array], Array], polya: Polya, m: Array) -> tuple[Array, Array]:
     """Σ_{n<m} p·qⁿ·E f(Vₙ₊₁) + q^m·E f(V_m + u(Y)), where the clock Vₙ at the n-th failure is Erlang.
 
-    The second result is the change if either rule has only every second node.
+    The second result is about the error with twice the step in both rules.
     """
     nodes, weights = (jnp.asarray(column, m.dtype) for column in _ERLANG_RULE)
     q = 1 - polya.p
@@ -114,19 +127,16 @@ def delayed_mean(of_clock: Callable[[Array], Array], polya: Polya, m: Array) -> 
 
     earlier, last = lax.fori_loop(1, LONGEST_DELAY, add_stage, (weights, weights))
 
-    def term(clock: Array, weight: Array, sign: Array) -> list[Array]:
+    def term(clock: Array, weight: Array, *waves: Array) -> list[Array]:
         part = weight * of_clock(nodes + clock)
-        return [part, sign * part]
+        return [factor * part for factor in (1, *waves)]
 
     hazards, hazard_weights = np.asarray(_EXPONENTIAL_RULE, m.dtype)
-    columns = polya.clock_at(jnp.asarray(hazards)), hazard_weights, _alternating(hazards)
-    later, in_later = weighted_sums(term, columns, like=nodes)
-    parts = polya.p * earlier * of_clock(nodes) + q * last * later
-    return parts.sum(), jnp.abs((parts * _alternating(nodes)).sum()) + jnp.abs((q * last * in_later).sum())
-
-
-def _alternating(nodes: Any) -> Any:
-    return np.resize(np.array([1, -1], nodes.dtype), len(nodes))
+    columns = polya.clock_at(jnp.asarray(hazards)), hazard_weights, *ripple(len(hazards))
+    later, *in_later = (q * last * each for each in weighted_sums(term, columns, like=nodes))
+    parts = polya.p * earlier * of_clock(nodes) + later
+    in_erlang = (parts * jnp.asarray(wave, m.dtype) for wave in ripple(len(nodes)))
+    return parts.sum(), sum(jnp.hypot(*map(jnp.sum, waves)) for waves in (in_erlang, in_later))  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)
@@ -175,12 +185,12 @@ class RisingLife:
 
         def with_delay() -> DiscountedLife:
             lost, coarse = delayed_mean(lambda u: -expm1(-rate * exp(log_age(log(u)))), polya, row["m"])
-            least = jnp.maximum(jnp.minimum(lost, 1 - lost), 0)
+            error = (coarse / jnp.minimum(lost, 1 - lost)) ** 2 / 10
             return DiscountedLife(
-                lost / rate, (1 - lost) / polya.p, (coarse / least) ** 2 + _ENDS_CUT / (1 - lost)
+                lost / rate, (1 - lost) / polya.p, jnp.where(lost < _MOST_LOST, error, jnp.inf)
             )
 
-        life = discounted_life(hazard, log_age, polya, rate)
+        life = discounted_life(hazard, log_age, polya, rate, self.law.traits.exponent is not None)
         life = life._replace(error=jnp.where(delayed, jnp.inf, life.error))
         life = where_needed(delayed & (polya.p > 0), with_delay, life)
         diverges, zero = outruns_discount(hazard, polya, rate), jnp.zeros_like(p)

@@ -73,7 +73,7 @@ class RisingAge:
         rounding = jnp.finfo(p.dtype).eps * (4 + jnp.abs(hazard.log_unit) + jnp.abs(point.s))
         error += rounding * (1 + jnp.abs(point.marginal) * sums.length / outcome.cycle_cost)
         trusted &= (error < tolerance.cost / 10) & scenario.is_within_reach(point)
-        unplanned, in_unplanned = scenario.unplanned_rate(hazard)
+        unplanned, in_unplanned = scenario.unplanned_rate(hazard, self.law.traits.exponent is not None)
         saved = saving(outcome.cost_rate, unplanned)
         outputs = outcome.in_user_units(row, hazard.log_unit)
         outputs["saving"] = jnp.where(in_unplanned < 10 * tolerance.cost, saved, jnp.nan)

@@ -220,12 +220,12 @@ class Scenario(NamedTuple):
         harm = theta * (1 - p) * clock / jnp.maximum(1 - stretch, 0.02)
         return log(clock * log(1 + (harm + 1e-3)) / (harm + 1e-3))
 
-    def unplanned_rate(self, hazard: Hazard) -> tuple[Array, Array | float]:
+    def unplanned_rate(self, hazard: Hazard, is_power: bool) -> tuple[Array, Array | float]:
         """The cost rate with no planned replacement, and an estimate of its error if that can be large."""
         costs, p = self.costs, self.plain.p
         if costs.discount:
             length, failures, error = discounted_life(
-                hazard, self.log_age, self.process, self.rate, self.form.ends
+                hazard, self.log_age, self.process, self.rate, is_power, self.form.ends
             )
             cost_rate = Outcome.of(costs, Tally((1 - p) * failures, p * failures, 0 * p), length).cost_rate
             diverges = outruns_discount(hazard, self.process, self.rate)

@@ -40,6 +40,15 @@ def double_exponential(step: float, first: int, last: int) -> tuple[Vector, Vect
     return nodes, step * nodes * (1 + np.exp(-tau)) * np.exp(-nodes)
 
 
+def ripple(count: int) -> tuple[Vector, Vector]:
+    """A wave almost as short as `count` even nodes can show, in two phases so that it cannot miss by chance.
+
+    How much of it an integrand has is about the error of the trapezium rule with twice the step.
+    """
+    angles = 0.9 * np.pi * np.arange(count)
+    return np.cos(angles), np.sin(angles)
+
+
 def weighted_sums(term: Callable[..., Sequence[Array]], columns: Sequence[Any], like: Array) -> list[Array]:
     """Σ term(one entry of each column). A loop over the nodes leaves the batch as the axis to vectorise."""
     table = [jnp.asarray(column, like.dtype) for column in columns]

@@ -27,6 +27,8 @@ _MAX_ATTEMPTS = {"float64": 8000, "float32": 150}
 _SLACK = 100
 # Discounted curves are kept from no later than where rt is this.
 _LATEST_DISCOUNT = 3.0
+# Panels can be this much wider where only their sums are wanted.
+_WITHOUT_POLYNOMIALS = 1.3
 
 Notes = TypeVar("Notes")
 
@@ -168,7 +170,9 @@ class March:
             return _Progress(point, pace, done, progress.attempts + 1, notes)
 
         start = self.start
-        width = jnp.where(start.x < start.first, 1.01 * (start.first - start.x), 1)
+        # Discounted curves take two panels to lead in.
+        share = 1.01 if self.discount is None else 0.51
+        width = jnp.where(start.x < start.first, share * (start.first - start.x), 1)
         end = lax.while_loop(
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
             attempt,
@@ -299,14 +303,16 @@ class March:
         return stored(Errors(total, value, marginal))
 
     def _next_pace(self, pace: Pace, step: Step) -> Pace:
-        after, taken, quickening = step.after, step.after.x - step.before.x, self.process.quickening
+        after, taken = step.after, step.after.x - step.before.x
         proposed = pace.after(taken, step.excess)
         # A panel that a stop cut short says little about the next.
         onward, widest = choose(taken < 0.99 * pace.width, pace, proposed)
-        after_first = jnp.fmin(3.2 * after.clock / after.clock_rate, 3.5)
+        stretch = 1 if self.interpolates else _WITHOUT_POLYNOMIALS
+        after_first = stretch * jnp.fmin(3.2 * after.clock / after.clock_rate, 3.5)
         onward, widest = choose(
             after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
         )
+        onward = jnp.fmin(onward, stretch * accuracy.width_at_the_knee(step.panel, self.process.quickening))
         if self.interpolates:
             resolved = after.live & (after.to_come > self.slack)
             earlier, steepest = (jnp.where(resolved, end.outlook.exit_rate, 0).max() for end in step[:2])
@@ -318,9 +324,7 @@ class March:
                     self.discount * jnp.exp(after.x), self.reach.tightness
                 )
                 resolvable = 1 / (1 / resolvable + jnp.minimum(resolvable / by_discount, 1) / by_discount)
-            onward = jnp.fmin(
-                jnp.fmin(onward, resolvable), accuracy.width_at_the_knee(step.panel, quickening)
-            )
+            onward = jnp.fmin(onward, resolvable)
         return lax.stop_gradient(choose(step.excess <= 1, Pace(onward, widest), proposed))
 
     def _has_ended(self, point: Point) -> Array:

@@ -63,6 +63,31 @@ def test_random_rows_match_brute_force(given):
         np.testing.assert_allclose(frame.saving[known], (1 - frame.cost_rate / never)[known], atol=3e-7)
 
 
+@pytest.mark.parametrize(
+    ("law", "row"),
+    [
+        (
+            "weibull",
+            {"shape": 1.29424, "scale": 0.244078, "theta": 0.52514, "p": 0.0017776, "discount_rate": 4.3496},
+        ),
+        (
+            "gompertz",
+            {
+                "rate": 3.149607,
+                "growth": 20206.33,
+                "theta": 4.785528,
+                "p": 0.320351,
+                "discount_rate": 28758.04,
+            },
+        ),
+    ],
+)
+def test_saving_is_right_where_a_rule_with_half_the_nodes_agrees_by_chance(law, row):
+    found = sweep.solve(law=law, **row, **COSTS).iloc[0]
+    ages, columns = EconomicOracle(law, row | COSTS).curve([found["T"]])
+    assert found.saving == pytest.approx(1 - found.cost_rate / columns["cost_rate"][-1, 0], abs=1e-7)
+
+
 @pytest.mark.parametrize("changes", [{}, {"p": 0}, {"m": 2}, {"shape": 0.7}])
 def test_results_are_continuous_as_the_rate_and_the_downtimes_go_to_zero(changes):
     small = {name: np.array([1e-11, 0, 1e-11, 0]) for name in DOWNTIMES}
