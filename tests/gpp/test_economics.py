@@ -84,7 +84,7 @@ def test_random_rows_match_brute_force(given):
 )
 def test_saving_is_right_where_a_rule_with_half_the_nodes_agrees_by_chance(law, row):
     found = sweep.solve(law=law, **row, **COSTS).iloc[0]
-    ages, columns = EconomicOracle(law, row | COSTS).curve([found["T"]])
+    _, columns = EconomicOracle(law, row | COSTS).curve([found["T"]])
     assert found.saving == pytest.approx(1 - found.cost_rate / columns["cost_rate"][-1, 0], abs=1e-7)
 
 
