@@ -161,6 +161,7 @@ def count_work(text: str, turns: Turns) -> Work:
                 work.waits += 1
             elif each.kind not in _FREE:
                 work.add(Work(1, 0, each.size + sum(instructions[operand].size for operand in each.operands)))
+                work.operations[each.kind, each.shape.startswith("f")] += each.entries
         return work
 
     return count(entry)

@@ -102,7 +102,7 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant,
 
 def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
     if "k" in model.given:
-        yield from (each for each in count_capacities(columns["k"], FEW_COUNTS) if each[1].any())
+        yield from (each for each in count_capacities(columns["k"], smallest=32) if each[1].any())
     else:
         yield model.problem.search.max_count if "k" in model.variables else 0, np.True_
 

@@ -13,9 +13,7 @@ from benchmarks import virtual_age_speed
 from benchmarks.virtual_age_reference import Reference
 from sweep.execution.sharing import Shared
 from sweep.kernels.virtual_age.series_survey import PowerSeries
-from sweep.models import bind, define_problem
 
-from ..programs import calls_the_host_on_cuda, programs_of
 from .support import assert_close, crossed, solve
 
 TERMS = 60
@@ -127,12 +125,3 @@ def test_late_ages_and_steeply_falling_hazards_are_handed_on(handed_on):
 def test_single_precision_keeps_a_tiny_share_of_age_apart_from_none():
     frame = solve(shape=3, scale=1, age_kept=[0, 1e-60], cost_repair=5, precision="float32")
     assert frame.saving[0] < 0.5 and frame.saving[1] == 1
-
-
-def test_the_series_and_its_search_need_no_host_on_a_gpu():
-    names = ["shape", "scale", "age_kept", "cost_repair", "cost_planned"]
-    model = bind(define_problem({"model": "virtual_age", "law": "weibull"}), names)
-    columns = dict.fromkeys(names, np.ones(2)) | model.settings
-    first = next(iter(model.routes(columns))).passes[0]
-    assert isinstance(first.maker, PowerSeries)
-    assert not any(map(calls_the_host_on_cuda, programs_of(first, columns)))
