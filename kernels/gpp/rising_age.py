@@ -99,7 +99,7 @@ class RisingAge:
     def _search(self, scenario: Scenario, bounds: tuple[Array, Array]) -> tuple[Point, Sums, Array, Array]:
         """The best age, the sums there, their error, and whether the search converged."""
 
-        def improve(start: Array, nodes: int, within: float) -> tuple[Point, Sums, Array, Array]:
+        def improve(start: Array, nodes: int, within: float, steps: int) -> tuple[Point, Sums, Array, Array]:
             anchor = scenario.point(jnp.clip(start, *bounds))
             sums, error = scenario.sums(anchor, nodes)
             if self.age == "given":
@@ -109,9 +109,7 @@ class RisingAge:
                 point = scenario.point(s)
                 return scenario.derivatives(point, scenario.sums_near(anchor, sums, point))
 
-            s, found = minimise(
-                self.optimizer, derivatives, anchor.s, bounds, within, _MAX_STEPS[self.optimizer]
-            )
+            s, found = minimise(self.optimizer, derivatives, anchor.s, bounds, within, steps)
             point = scenario.point(s)
             if scenario.integrates:
                 gap = jnp.abs(s - anchor.s)
@@ -119,13 +117,15 @@ class RisingAge:
                 error += gap**5 / 4
             return point, scenario.sums_near(anchor, sums, point), error, found
 
-        start = scenario.guess()
+        start, steps = scenario.guess(), _MAX_STEPS[self.optimizer]
         if scenario.integrates and self.age != "given":
-            start = improve(start, _ROUGH_NODES, 0.1)[0].s
-            if self.economy != PLAIN:
-                # The guess knows nothing of discounting or downtime.
-                start = improve(start, 2 * _ROUGH_NODES, 0.03)[0].s
-        return improve(start, _nodes_for(self.law), tolerance_of(start).age ** 0.5 / 30)
+            if self.economy == PLAIN:
+                start = improve(start, _ROUGH_NODES, 0.1, steps)[0].s
+            else:
+                # The guess knows nothing of discounting or downtime, so it takes two short searches.
+                for nodes, within in (3, 0.1), (6, 0.03):
+                    start = improve(start, nodes, within, steps // 4)[0].s
+        return improve(start, _nodes_for(self.law), tolerance_of(start).age ** 0.5 / 30, steps)
 
 
 @dataclass(frozen=True)
