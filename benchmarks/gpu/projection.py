@@ -33,9 +33,9 @@ from .turns import Record, naming_sites, replacing_programs
 
 GRID = "the full grid"
 HOST_CORES = 8
-# Just under one batch of a GPU's second size; and of the grid, a few hundred processes.
+# The grid's sample has a few hundred processes.
 _SAMPLE_ROWS, _GRID_ROWS = 2**15, 2**18
-_FIRST_RUN_ROWS, _MOST_RUN_ROWS, _RUN_SECONDS = 2**14, 2**22, 3.0
+_FIRST_RUN_ROWS, _MOST_RUN_ROWS, _RUN_SECONDS = 2**14, 2**22, 5.0
 
 
 class HostCost(NamedTuple):
@@ -101,7 +101,7 @@ def _run(study: dict[str, Any], folder: Path) -> float:
 def host_cost(name: str, folder: Path) -> HostCost:
     small = _study(name, _FIRST_RUN_ROWS, folder)
     rows = _RUN_SECONDS / min(_run(small, folder) for _ in range(2))
-    study = _study(name, min(_MOST_RUN_ROWS, 2 ** math.ceil(math.log2(8 * rows))), folder)
+    study = _study(name, min(_MOST_RUN_ROWS, 2 ** math.ceil(math.log2(rows))), folder)
     with replacing_programs(_replaying()):
         _run(study, folder)
         without_kernels = min(_run(study, folder) for _ in range(2))
