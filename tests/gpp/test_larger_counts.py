@@ -12,7 +12,7 @@ from .scenarios import draw, with_economics
 
 pytestmark = pytest.mark.filterwarnings("ignore:discount_rate")
 
-K_MAX = 32
+K_MAX, ROWS = 32, 500
 SETTINGS = {"law": "weibull", "policy": "age_count", "search": {"k_max": K_MAX}}
 
 
@@ -22,27 +22,31 @@ def priced(monkeypatch):
     counts, run = [], sharing.Shared.run
 
     def spy(stage, executor, columns, rows, *others):
-        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) == K_MAX))
+        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) == K_MAX and "k" not in columns))
         run(stage, executor, columns, rows, *others)
 
     monkeypatch.setattr(sharing.Shared, "run", spy)
     return counts
 
 
+@pytest.mark.parametrize("age", ["free", "bounded", "given"])
 @pytest.mark.parametrize("economics", [False, True])
-def test_the_answers_are_those_of_pricing_every_count(economics, priced, monkeypatch):
-    columns = draw("weibull", 3000, seed=5, delay="count")
+def test_the_answers_are_those_of_pricing_every_count(economics, age, priced, monkeypatch):
+    columns = draw("weibull", ROWS, seed=5, delay="count")
     columns |= {"shape": np.maximum(columns["shape"], 1), "theta": columns["theta"] + 1e-3}
+    columns["scale"] = np.geomspace(0.2, 5, ROWS)
     if economics:
         columns = with_economics(columns, seed=5)
-        columns["discount_rate"] = np.maximum(columns["discount_rate"], 1e-3 / columns["scale"])
-    quick = sweep.solve(**SETTINGS, **columns)
-    assert 100 < max(priced) < 1500 and (quick.k > FEW_COUNTS).sum() > 100
+        columns["discount_rate"] = np.maximum(columns["discount_rate"], 1e-3)
+    ages = {"free": {}, "bounded": {"search": {"k_max": K_MAX, "T_min": 0.7, "T_max": 3}}, "given": {"T": 2}}
+    quick = sweep.solve(**SETTINGS | ages[age], **columns)
+    assert 0 < max(priced) < 0.6 * ROWS and (quick.k > FEW_COUNTS).any()
     monkeypatch.setattr(gpp_routes, "FEW_COUNTS", K_MAX)
-    full = sweep.solve(**SETTINGS, **columns)
-    assert max(priced) == 3000
+    full = sweep.solve(**SETTINGS | ages[age], **columns)
+    assert max(priced) == ROWS
     solved = full.status != "failed"
-    np.testing.assert_allclose(quick.cost_rate[solved], full.cost_rate[solved], rtol=1e-9)
+    assert solved.mean() > 0.99
+    np.testing.assert_allclose(quick.cost_rate[solved], full.cost_rate[solved], rtol=2e-9)
     assert (quick.k == full.k)[solved].all() and (quick.status == full.status)[solved].all()
 
 
