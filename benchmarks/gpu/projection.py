@@ -3,7 +3,7 @@
     make gpu-projection
 
 A sample is solved on the CPU in a GPU's batches, to count its programs' calls and the turns of their loops.
-Those programs are compiled for each card, and their traffic and operations multiplied out.
+Those programs are compiled for an H100, and their traffic and operations multiplied out.
 """
 
 import argparse
@@ -55,20 +55,18 @@ def _study(name: str, rows: int, folder: Path) -> dict[str, Any]:
     return {**workload.settings, "scenarios": str(table), "parameters": fixed}
 
 
-def device_work(name: str, folder: Path) -> dict[str, Work]:
-    """For one row, on each card. Both get the H100's batches."""
+def device_work(name: str, folder: Path) -> Work:
+    """For one row."""
     rows = _GRID_ROWS if name == GRID else _SAMPLE_ROWS
     study = load_study(_study(name, rows, folder))
     solver = Solver(study.problem, study.given, "cpu")
     solver.executor = Executor("cpu", H100.plan)
     record = Record(lambda: solver.solve(study.scenarios(0, rows).parameters, rows))
-    works = {card.name: Work() for card in CARDS}
+    work = Work()
     with naming_sites():
         for program, calls in record.calls.items():
-            for card in CARDS:
-                text = compile_for(card, program).as_text()
-                works[card.name].add(count_work(text, record.turns(program)), calls / rows)
-    return works
+            work.add(count_work(compile_for(H100, program).as_text(), record.turns(program)), calls / rows)
+    return work
 
 
 def _replaying() -> Callable[[Any, Any], Any]:
@@ -108,13 +106,12 @@ def host_cost(name: str, folder: Path) -> HostCost:
     return HostCost(_run(study, folder), without_kernels)
 
 
-def _line(name: str, works: dict[str, Work], host: HostCost) -> str:
+def _line(name: str, work: Work, host: HostCost) -> str:
     rates = []
     for card in CARDS:
-        work = works[card.name]
         rates += card.bandwidth / work.traffic, card.float64_operations / work.simple_operations(True)
     rates += HOST_CORES / host.without_kernels, HOST_CORES / host.whole
-    work, rows = works[H100.name], _GRID_ROWS if name == GRID else _SAMPLE_ROWS
+    rows = _GRID_ROWS if name == GRID else _SAMPLE_ROWS
     cells = [f"{work.traffic / 1e3:,.0f}", *(f"{rows * count:,.0f}" for count in (work.launches, work.waits))]
     cells += [f"{float(f'{rate / 1e6:.2g}'):,g}" for rate in rates]
     return f"| {name if name == GRID else f'`{name}`'} | {' | '.join(cells)} |"

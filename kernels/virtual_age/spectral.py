@@ -95,7 +95,8 @@ class Spectral:
 
     @property
     def width(self) -> int:
-        return 2048
+        """A GPU may keep several copies of the matrix."""
+        return max(2048, 2 * SIZES[self.size].nodes ** 2)
 
     @property
     def inputs(self) -> set[str]:
