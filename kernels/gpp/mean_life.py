@@ -129,7 +129,7 @@ def delayed_mean(of_clock: Callable[[Array], Array], polya: Polya, m: Array) -> 
 
     def term(clock: Array, weight: Array, *waves: Array) -> list[Array]:
         part = weight * of_clock(nodes + clock)
-        return [factor * part for factor in (1, *waves)]
+        return [part, *(wave * part for wave in waves)]
 
     hazards, hazard_weights = np.asarray(_EXPONENTIAL_RULE, m.dtype)
     columns = polya.clock_at(jnp.asarray(hazards)), hazard_weights, *ripple(len(hazards))
