@@ -27,7 +27,8 @@ from .tail import Tail
 # Curves of this many limits, one vector of float64, end with the floor.
 FEW_COUNTS = 8
 # n, the number of limits for which the floor stands. With 1 it is the limit whose place it has.
-LARGER_COUNTS = "larger_counts"
+# No parameter of a multi-state system can have this name.
+LARGER_COUNTS = "reach: larger counts"
 
 
 def _earlier(values: Array) -> Array:
