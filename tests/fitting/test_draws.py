@@ -41,8 +41,7 @@ def test_a_draw_depends_only_on_its_group_number_and_seed(names, repair):
             matrix(draw_parameters(sent, candidate, group[rows], draw[rows], 7)), whole[:, rows]
         )
     alone = matrix(draw_parameters(fleet(names[1]), candidate, 0, np.arange(300), seed=7))
-    # Another file may list the assets in another order, and so round their sums differently.
-    np.testing.assert_allclose(alone, whole[:, 300:], rtol=1e-10)
+    np.testing.assert_array_equal(alone, whole[:, 300:])
     assert not np.isin(matrix(draw_parameters(records, candidate, group, draw, seed=8))[0], whole[0]).any()
 
 

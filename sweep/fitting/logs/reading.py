@@ -65,6 +65,10 @@ def _read(log: Log, by: str | None, time_unit: str | None) -> FailureRecords:
         unit = spells.group * (unit.max() + 1) + unit
         histories = bool((np.diff(np.sort(unit)) == 0).any())
     if unit is not None and histories:
+        if len(labels) > 1:
+            # A group's units stand in the order of its own rows, so no other group's rows round its sums.
+            _, first_row, unit = np.unique(unit, return_index=True, return_inverse=True)
+            unit = spells.group * len(unit) + first_row[unit]
         spells = order_histories(log, spells, unit, installed)
     elif (np.diff(spells.group) < 0).any():
         spells = spells.take(np.argsort(spells.group, kind="stable"))
