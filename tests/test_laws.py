@@ -5,10 +5,16 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+from scipy import stats
 
 from sweep.kernels.laws.plain import LAWS
 from sweep.kernels.numerics import elementary
-from sweep.kernels.numerics.quadrature import double_exponential, gauss_legendre, to_legendre
+from sweep.kernels.numerics.quadrature import (
+    double_exponential,
+    erlang_quantiles,
+    gauss_legendre,
+    to_legendre,
+)
 
 from .gpp.oracle import CUMULATIVE_HAZARDS
 
@@ -130,3 +136,9 @@ def test_quadrature_rules_have_their_degrees():
     np.testing.assert_allclose(to_legendre(15) @ values, coefficients, atol=1e-12)
     nodes, weights = double_exponential(0.28, -11, 12)
     assert weights @ np.sqrt(nodes) == pytest.approx(np.sqrt(np.pi) / 2, rel=1e-9)
+
+
+def test_erlang_quantiles_match_scipy():
+    hazards, stages = double_exponential(0.28, -11, 12)[0], np.arange(1, 13)[:, None]
+    lower, upper = stats.gamma.ppf(-np.expm1(-hazards), stages), stats.gamma.isf(np.exp(-hazards), stages)
+    np.testing.assert_allclose(erlang_quantiles(hazards, 12), np.where(hazards < 1, lower, upper), rtol=1e-6)

@@ -15,7 +15,7 @@ from ..laws.hazard import Hazard
 from ..numerics.elementary import exp
 from ..renewal.cycle import Tally
 from ..renewal.process import Curves, Limit, Panel, PanelReading, Process
-from .limits import outruns_discount
+from .limits import discounted_limit, outruns_discount
 from .polya import Polya
 
 
@@ -66,4 +66,4 @@ class Discounted:
         polya, zero = Polya(self.theta, self.thinned.p), jnp.zeros_like(self.p)
         diverges = outruns_discount(self.hazard, polya, self.rate) & (self.capacity == 0)
         repairs = jnp.full(self.capacity or 1, jnp.where(diverges, jnp.inf, zero))
-        return Limit(Tally(repairs, *[jnp.zeros_like(repairs)] * 2), jnp.zeros((), bool), zero, zero + 1)
+        return discounted_limit(Tally(repairs, *[jnp.zeros_like(repairs)] * 2))

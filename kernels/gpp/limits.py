@@ -33,6 +33,12 @@ def outruns_discount(hazard: Hazard, polya: Polya, rate: Array) -> Array:
     return (polya.p == 0) & (_excess_over_one(growth / rate) > 0)
 
 
+def discounted_limit(tally: Tally) -> Limit:
+    """However long a cycle lasts, its discounted length is finite."""
+    zero = jnp.zeros((), tally.repairs.dtype)
+    return Limit(tally, jnp.zeros((), bool), zero, zero + 1)
+
+
 def process_limit(hazard: Hazard, polya: Polya, tally: Tally, decay: Array) -> Limit:
     """`tally` is that of a whole cycle, and `decay` the limit of −d ln S / dΛ."""
     convergence = _excess_over_one(decay * hazard.tail_index)

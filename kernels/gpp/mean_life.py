@@ -17,24 +17,25 @@ from jax import Array, lax
 from ..base import Row, choose, stored, where_needed
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, expm1, log
-from ..numerics.quadrature import double_exponential, ripple, weighted_sums
+from ..numerics.quadrature import Vector, double_exponential, erlang_quantiles, ripple, weighted_sums
 from ..parameters import Columns
 from ..renewal.curves import Whole
 from ..renewal.cycle import Tally
 from ..renewal.economy import DISCOUNT_RATE, DOWNTIMES, lost_in_a_repair
-from ..renewal.process import Limit
 from ..renewal.tail import Tail
 from .features import Feature
-from .limits import outruns_discount, unlimited_limit
+from .limits import discounted_limit, outruns_discount, unlimited_limit
 from .polya import Polya
 
 LONGEST_DELAY = 12
 _EXPONENTIAL_RULE = double_exponential(0.28, -11, 12)
 _DISCOUNTED_RULE = double_exponential(0.24, -13, 14)
 _LAST_DISCOUNT = 40.0
+# The mean over Y is smooth in the delay's clock. This adds 1e-9 to the error, but is too coarse to judge it.
+_DELAY_RULE = double_exponential(0.39, -7, 8)
 # Fine and wide enough for Erlang densities of up to `LONGEST_DELAY` stages.
 _ERLANG_RULE = double_exponential(0.22, -14, 19)
-# A heavier discount leaves only the earliest failures, for which those two rules have too few nodes.
+# A heavier discount leaves only the earliest failures, for which the delay's rules have too few nodes.
 _MOST_LOST = 0.9
 
 
@@ -78,8 +79,13 @@ def discounted_life(
 
     The rule ends where either exponent alone has left nothing. Z is a power of its variable, chosen so that
     the sum of the exponents is about linear in it there. `is_power` says that Λ is a power of t, and
-    without `ends` p is 0.
+    without `ends` p and θ are 0. With both, the failures are Γ(1 + β)·Λ(1/r), where β is that power.
     """
+    if is_power and not ends:
+        cumulative, slope = hazard.at(-log(rate))
+        log_gamma, log_clock = lax.lgamma(1 + slope / cumulative), log(cumulative)
+        rounding = jnp.finfo(rate.dtype).eps * (16 + 4 * (jnp.abs(log_gamma) + jnp.abs(log_clock)))
+        return DiscountedLife(1 / rate, exp(log_gamma + log_clock), rounding)
     nodes, weights = _DISCOUNTED_RULE
     by_discount = polya.moderate_exposure(hazard.at(log(_LAST_DISCOUNT / rate))[0])
     log_last = log(jnp.fmin(nodes[-1] / polya.p, by_discount))
@@ -112,31 +118,37 @@ def discounted_life(
     return DiscountedLife(length, failures, error)
 
 
-def delayed_mean(of_clock: Callable[[Array], Array], polya: Polya, m: Array) -> tuple[Array, Array]:
+def delayed_mean(
+    of_clock: Callable[[Array], Array], polya: Polya, m: Array, delay_rule: tuple[Vector, Vector]
+) -> tuple[Array, Array]:
     """Σ_{n<m} p·qⁿ·E f(Vₙ₊₁) + q^m·E f(V_m + u(Y)), where the clock Vₙ at the n-th failure is Erlang.
 
-    The second result is about the error with twice the step in both rules.
+    `delay_rule` is for an exponential variable, and is moved to the quantiles of V_m.
+    The second result is about the error with twice the step in every rule.
     """
     nodes, weights = (jnp.asarray(column, m.dtype) for column in _ERLANG_RULE)
     q = 1 - polya.p
 
-    def add_stage(n: Array, densities: tuple[Array, Array]) -> tuple[Array, Array]:
-        earlier, last = densities
-        last = jnp.where(n < m, last * q * nodes / n, last)
-        return earlier + jnp.where(n < m, last, 0), last
+    # Σ_{n<m} (q·v)ⁿ/n!, by Horner's rule.
+    density = jnp.zeros_like(nodes)
+    for n in range(LONGEST_DELAY, 0, -1):
+        density = jnp.where(n <= m, 1 + density * q * (nodes / n), 0)
+    earlier = polya.p * weights * stored(density) * of_clock(nodes)
 
-    earlier, last = lax.fori_loop(1, LONGEST_DELAY, add_stage, (weights, weights))
+    quantiles = jnp.asarray(erlang_quantiles(delay_rule[0], LONGEST_DELAY), m.dtype)
+    at_delay = stored(quantiles[jnp.clip(m, 1, LONGEST_DELAY).astype(jnp.int32) - 1])
 
     def term(clock: Array, weight: Array, *waves: Array) -> list[Array]:
-        part = weight * of_clock(nodes + clock)
+        part = weight * of_clock(at_delay + clock)
         return [part, *(wave * part for wave in waves)]
 
-    hazards, hazard_weights = np.asarray(_EXPONENTIAL_RULE, m.dtype)
-    columns = polya.clock_at(jnp.asarray(hazards)), hazard_weights, *ripple(len(hazards))
-    later, *in_later = (q * last * each for each in weighted_sums(term, columns, like=nodes))
-    parts = polya.p * earlier * of_clock(nodes) + later
-    in_erlang = (parts * jnp.asarray(wave, m.dtype) for wave in ripple(len(nodes)))
-    return parts.sum(), sum(jnp.hypot(*map(jnp.sum, waves)) for waves in (in_erlang, in_later))  # type: ignore[return-value]
+    hazards, hazard_weights = _EXPONENTIAL_RULE
+    columns = polya.clock_at(jnp.asarray(hazards, m.dtype)), hazard_weights, *ripple(len(hazards))
+    reached = stored(exp(m * log(q))) * jnp.asarray(delay_rule[1], m.dtype)
+    later, *in_later = (reached * each for each in weighted_sums(term, columns, like=at_delay))
+    in_erlang = [[part * wave.astype(m.dtype) for wave in ripple(len(part))] for part in (earlier, later)]
+    coarse = sum(jnp.hypot(*map(jnp.sum, waves)) for waves in (*in_erlang, in_later))
+    return earlier.sum() + later.sum(), jnp.asarray(coarse)
 
 
 @dataclass(frozen=True)
@@ -172,7 +184,7 @@ class RisingLife:
             return Whole(hazard.log_unit, self._discounted(row, hazard, delayed))
 
         def with_delay() -> Array:
-            return delayed_mean(lambda u: jnp.exp(log_age(log(u))), polya, row["m"])[0]
+            return delayed_mean(lambda u: jnp.exp(log_age(log(u))), polya, row["m"], _DELAY_RULE)[0]
 
         life = where_needed(delayed & (polya.p > 0), with_delay, mean_life(log_age, polya))
         limit = unlimited_limit(hazard, polya, published=False)
@@ -184,7 +196,9 @@ class RisingLife:
         polya = stored(Polya.of(row).thinned(lost_in_a_repair(row)))
 
         def with_delay() -> DiscountedLife:
-            lost, coarse = delayed_mean(lambda u: -expm1(-rate * exp(log_age(log(u)))), polya, row["m"])
+            lost, coarse = delayed_mean(
+                lambda u: -expm1(-rate * exp(log_age(log(u)))), polya, row["m"], _EXPONENTIAL_RULE
+            )
             error = (coarse / jnp.minimum(lost, 1 - lost)) ** 2 / 10
             return DiscountedLife(
                 lost / rate, (1 - lost) / polya.p, jnp.where(lost < _MOST_LOST, error, jnp.inf)
@@ -195,7 +209,5 @@ class RisingLife:
         life = where_needed(delayed & (polya.p > 0), with_delay, life)
         diverges, zero = outruns_discount(hazard, polya, rate), jnp.zeros_like(p)
         length, failures, error = choose(diverges, (1 / rate, zero + jnp.inf, zero), tuple(life))
-        tally = Tally((1 - p) * failures[None], polya._replace(p=p).major_hazard(failures)[None], zero[None])
-        return Tail.at_limit(Limit(tally, jnp.zeros((), bool), zero, zero + 1), length[None])._replace(
-            error=error
-        )
+        tally = Tally((1 - p) * failures[None], Polya.of(row).major_hazard(failures)[None], zero[None])
+        return Tail.at_limit(discounted_limit(tally), length[None])._replace(error=error)

@@ -40,6 +40,24 @@ def double_exponential(step: float, first: int, last: int) -> tuple[Vector, Vect
     return nodes, step * nodes * (1 + np.exp(-tau)) * np.exp(-nodes)
 
 
+def erlang_quantiles(hazards: Vector, most_stages: int) -> Vector:
+    """For 1, 2, … stages, a line of the v at which −ln P(Erlang > v) has those values.
+
+    They turn a rule for an exponential variable into one for an Erlang variable, with the same weights.
+    """
+    has_term = np.tri(most_stages)[:, :, None]
+    orders = np.arange(most_stages)[:, None]
+    factorials = np.cumprod(np.maximum(orders, 1.0), axis=0)
+    low, high = np.log(hazards), np.log(2 * hazards + 4 * (orders + 1))
+    for _ in range(60):
+        middle = (low + high) / 2
+        v = np.exp(middle)
+        later_terms = (has_term * v[:, None] ** orders / factorials)[:, 1:].sum(1)
+        is_short = v - np.log1p(later_terms) < hazards
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return np.exp(high)
+
+
 def ripple(count: int) -> tuple[Vector, Vector]:
     """A wave almost as short as `count` even nodes can show, in two phases so that it cannot miss by chance.
 

@@ -134,6 +134,13 @@ def test_saving_compares_with_no_planned_replacement_at_all():
     assert frame.saving.tolist() == [pytest.approx(1 - frame.cost_rate[0] / unplanned, abs=1e-9), 1]
 
 
+def test_saving_is_right_for_every_short_delay():
+    delays = np.arange(1, 14)
+    frame = solve("count", **ROW, m=delays)
+    unplanned = [Oracle("weibull", ROW | {"m": int(m)}).curve()[1]["cost_rate"][-1, 0] for m in delays]
+    np.testing.assert_allclose(frame.saving, 1 - frame.cost_rate / unplanned, atol=5e-8)
+
+
 def test_repair_limit_and_p_follow_from_each_other():
     costs = {"repair_cost_mean": 3, "repair_cost_sd": 2, "cost_planned": 10, "cost_failure": 30}
     limit = np.array([1e-6, 0.3, 2, 5, 12, math.inf])

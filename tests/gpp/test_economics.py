@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import sweep
 from sweep.errors import InputError
@@ -86,6 +87,13 @@ def test_saving_is_right_where_a_rule_with_half_the_nodes_agrees_by_chance(law, 
     found = sweep.solve(law=law, **row, **COSTS).iloc[0]
     _, columns = EconomicOracle(law, row | COSTS).curve([found["T"]])
     assert found.saving == pytest.approx(1 - found.cost_rate / columns["cost_rate"][-1, 0], abs=1e-7)
+
+
+def test_discounted_minimal_repair_saves_against_its_closed_form():
+    shape, spent = (each.ravel() for each in np.meshgrid([1.05, 1.5, 3, 8], [0.01, 0.3, 2]))
+    frame = sweep.solve(law="weibull", shape=shape, scale=3, p=0, **COSTS, discount_rate=spent / 3, T=4)
+    never = COSTS["cost_repair"] * spent / 3 * special.gamma(1 + shape) / spent**shape
+    np.testing.assert_allclose(frame.saving, 1 - frame.cost_rate / never, rtol=1e-11)
 
 
 @pytest.mark.parametrize("changes", [{}, {"p": 0}, {"m": 2}, {"shape": 0.7}])
