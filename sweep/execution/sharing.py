@@ -24,8 +24,6 @@ from .shared_programs import ShelfProgram, TiledProgram
 # Rows that a CPU prices in one call, and the fewest for which a second lane makes the same curves again.
 _CALL_ROWS = 8192
 _LEAST_TASK_ROWS = 2**14
-# Widths are rounded down to a power of two, and up to this, so that like processes share a pricing program.
-_LEAST_WIDTH = 512
 
 
 class Split(NamedTuple):
@@ -55,6 +53,8 @@ class Shared:
     pricer: Any
     split: Callable[[Columns], Split]
     least_slots: int = 0
+    # Widths are rounded down to a power of two, and up to this, so that like makers share a pricing program.
+    least_width: int = 512
 
     @property
     def kernel(self) -> Any:
@@ -62,7 +62,7 @@ class Shared:
 
     @property
     def _width(self) -> int:
-        return max(_LEAST_WIDTH, 1 << (self.maker.width - 1).bit_length() - 1)
+        return max(self.least_width, 1 << (self.maker.width - 1).bit_length() - 1)
 
     def making(
         self, executor: Executor, split: Split, precision: str, processes: int | None = None

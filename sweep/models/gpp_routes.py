@@ -50,13 +50,19 @@ def find_routes(
         others = [(in_service.OUTPUT, each) for each in in_use]
         if discounts and law.traits.concave_tail:
             others.append(("repairs", EachRow(WholeTally())))
-        for fast, evaluators, by_kernel in _fast_passes(model, variant, terms, columns):
-            for savings, by_saving in _savings(unlimited, terms, capacity > 0, columns):
+        for (fast, evaluators, by_kernel), (savings, by_saving) in product(
+            _fast_passes(model, variant, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
+        ):
+            rows = _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving)
+            if rows.any():
+                evaluators = (*evaluators, Marched(variant, terms)) if model.problem.elasticities else ()
                 yield Route(
-                    _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving),
+                    rows,
                     (*fast, *general),
-                    tuple(map(elasticities, (*evaluators, Marched(variant, terms)))),
+                    tuple(map(elasticities, evaluators)),
                     (*(("saving", each) for each in savings if not economy.availability), *others),
+                    # Under the availability objective there may be no costs.
+                    witness="theta",
                 )
 
 
@@ -172,8 +178,6 @@ def _savings(
     served = _all_of(
         has_count_limit or not economy.discounts, _served(RisingLife, unlimited, economy, False, columns)
     )
-    yield (
-        (gpp_sharing.saving_by(RisingLife(unlimited.law, economy.discounts), unlimited, economy), *general),
-        served,
-    )
+    fast = gpp_sharing.saving_by(RisingLife(unlimited.law, economy.discounts), unlimited, economy)
+    yield (replace(fast, least_width=0), *general), served
     yield general, ~served

@@ -25,11 +25,12 @@ class Route(NamedTuple):
     """The passes for the rows where `rows` is true. A model's routes share out all its valid rows.
 
     Each of `passes` gets the rows that the one before it failed. Each of `elasticities` gets the solved rows
-    that have none yet, with their policy variables and `status` added. Each of `completions` names an output,
-    and a pass for the solved rows where that is still null.
+    whose elasticity in `witness` is still null, with their policy variables and `status` added. Each of
+    `completions` names an output, and a pass for the solved rows where that is still null.
     """
 
     rows: Any
     passes: tuple[Pass, ...]
     elasticities: tuple[Pass, ...]
     completions: tuple[tuple[str, Pass], ...] = ()
+    witness: str = "cost_planned"

@@ -57,7 +57,7 @@ def find_routes(model: LifetimeModel, columns: Columns) -> Iterator[Route]:
         fast.insert(1, shared(Spectral(law, "medium" if law.traits.exponent else "large"), Reach()))
     if law.traits.exponent:
         on_series = GivenOnSeries() if is_given else BestOnSeries(model.problem.search.optimizer)
-        fast.insert(0, Shared(PowerSeries(law), on_series, splitter.split_for_series))
+        fast.insert(0, Shared(PowerSeries(law), on_series, splitter.split_for_series, least_width=0))
     general = [shared(Marched(law), reach) for reach in (_EVALUATIONS if is_given else _SEARCHES)]
     short = [] if is_given else [shared(Marched(law), reach) for reach in _SHORT_SEARCHES]
     is_shifted = np.asarray(columns.get(FAILURE_FREE_AGE.name, 0)) > 0

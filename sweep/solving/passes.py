@@ -12,6 +12,9 @@ from ..kernels.status import Status
 from ..models.base import Model
 from ..models.route import Route
 
+# NumPy would widen a column of statuses to compare it with a member of the enumeration.
+_INVALID, _FAILED = np.int8(Status.INVALID), np.int8(Status.FAILED)
+
 
 def select(mask: NDArray[np.bool_]) -> Rows:
     return range(len(mask)) if mask.all() else np.flatnonzero(mask)
@@ -32,14 +35,14 @@ class Passes(NamedTuple):
         status, policy = out["status"], {name: out[name] for name in model.variables}
         quiet = self._replace(advance=lambda rows: None)
         for other, changed, names in model.evaluations(columns):
-            wanted = (status < Status.INVALID) & np.isnan(out[names[0]])
+            wanted = (status < _INVALID) & np.isnan(out[names[0]])
             if wanted.any():
                 found = quiet._follow_routes(other, {**columns, **changed, **policy}, wanted, {}, names)
                 for name in names:
                     np.copyto(out[name], found[name], where=wanted)
-                status[wanted & (found["status"] == Status.FAILED)] = Status.FAILED
+                status[wanted & (found["status"] == _FAILED)] = _FAILED
         model.finish(columns, out)
-        unsolved = np.flatnonzero(status >= Status.INVALID)
+        unsolved = np.flatnonzero(status >= _INVALID)
         for name, values in (*out.items(), *elasticities.items()):
             if name != "status":
                 values[unsolved] = np.nan
@@ -57,7 +60,7 @@ class Passes(NamedTuple):
         rows, usual = len(chosen), (*model.variables, *type(model).outputs, "error")
         out: dict[str, Any] = {name: np.full(rows, np.nan) for name in model.outputs if name not in usual}
         out |= {name: np.empty(rows) for name in usual}
-        out["status"] = np.full(rows, Status.INVALID, dtype=np.int8)
+        out["status"] = np.full(rows, _INVALID)
         for name in model.variables:
             out[name][~chosen] = np.nan
         for route in model.routes(columns):
@@ -74,22 +77,21 @@ class Passes(NamedTuple):
         """Solve the `chosen` rows into `out`, and into `elasticities` if that has any column."""
 
         def finished(where: Any) -> None:
-            self.advance(int(np.count_nonzero(out["status"][where] != Status.FAILED)))
+            self.advance(int(np.count_nonzero(out["status"][where] != _FAILED)))
 
         attempts, left = [(each, "float64") for each in route.passes], chosen
         if self.precision != "float64":
             attempts.insert(0, (route.passes[0], self.precision))
         for each, precision in attempts:
             each.run(self.executor, columns, select(left), out, precision, finished)
-            if not (left := left & (out["status"] == Status.FAILED)).any():
+            if not (left := left & (out["status"] == _FAILED)).any():
                 break
-        solved = chosen & (out["status"] < Status.INVALID)
+        solved = chosen & (out["status"] < _INVALID)
         for name, each in route.completions:
             if (left := solved & np.isnan(out[name])).any():
                 each.run(self.executor, {**columns, **out}, select(left), out, "float64")
         if elasticities:
             policy = {name: out[name] for name in ("T", "k", "N", "status") if name in out}
-            marker = "elasticity_theta" if "elasticity_theta" in elasticities else "elasticity_cost_planned"
             for each in route.elasticities:
-                left = solved & np.isnan(elasticities[marker])
+                left = solved & np.isnan(elasticities[f"elasticity_{route.witness}"])
                 each.run(self.executor, {**columns, **policy}, select(left), elasticities, "float64")
