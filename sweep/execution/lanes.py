@@ -5,7 +5,7 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from ..errors import SweepError
@@ -27,6 +27,7 @@ class Lanes:
         self._devices, self._cancelled = devices, cancelled
         self._free = set(range(len(devices)))
         self._changed = threading.Condition()
+        self._threads = ThreadPoolExecutor(len(devices))
 
     def spread(self, tasks: Sequence[Task], work: Work[Task]) -> None:
         """Call `work` in each lane that is free, or comes free while tasks are waiting."""
@@ -55,16 +56,16 @@ class Lanes:
                     self._free.add(lane)
                     self._changed.notify_all()
 
-        with ThreadPoolExecutor(len(self._devices)) as pool:
-            try:
-                jobs = []
-                while waiting and not stop.is_set():
-                    with self._changed:
-                        self._changed.wait_for(lambda: self._free or not waiting or stop.is_set())
-                        for lane, first in zip(sorted(self._free), rest(), strict=False):
-                            jobs.append(pool.submit(run, lane, first))
-                            self._free.remove(lane)
-                for job in jobs:
-                    job.result()
-            finally:
-                stop.set()
+        jobs = []
+        try:
+            while waiting and not stop.is_set():
+                with self._changed:
+                    self._changed.wait_for(lambda: self._free or not waiting or stop.is_set())
+                    for lane, first in zip(sorted(self._free), rest(), strict=False):
+                        jobs.append(self._threads.submit(run, lane, first))
+                        self._free.remove(lane)
+            for job in jobs:
+                job.result()
+        finally:
+            stop.set()
+            wait(jobs)

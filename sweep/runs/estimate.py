@@ -62,7 +62,7 @@ def _host_seconds(layout: Layout, solution: Solution) -> float:
     """To read as many scenarios and encode their results, which is most of a cheap model's time on a GPU."""
     started = time.perf_counter()
     table = layout.table(range(len(solution)), layout.study.scenarios(0, len(solution)).copied, solution)
-    pq.write_table(table, pa.BufferOutputStream(), **layout.writer_options())
+    pq.write_table(table, pa.BufferOutputStream(), **layout.writer_options)
     return time.perf_counter() - started
 
 

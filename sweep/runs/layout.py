@@ -59,6 +59,7 @@ class Layout:
         repetitive |= {column.name for column in solved if column.type != pa.float64()}
         return cls(study, schema, frozenset(repetitive))
 
+    @cached_property
     def writer_options(self) -> dict[str, Any]:
         compressed = self.repetitive | set(self.study.copied_schema.names)
         options = {
@@ -73,7 +74,9 @@ class Layout:
         return options
 
     def table(self, scenarios: range, copied: dict[str, Any], solution: Solution) -> pa.Table:
-        varying = pa.schema([column for column in solution.schema if np.ndim(solution.columns[column.name])])
+        varying = pa.schema(
+            [self.schema.field(name) for name in solution.schema.names if np.ndim(solution.columns[name])]
+        )
         columns = dict(zip(varying.names, replace(solution, schema=varying).to_arrow().columns, strict=True))
         for column in solution.schema:
             if column.name not in columns:

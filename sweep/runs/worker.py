@@ -89,7 +89,7 @@ class Worker:
         ):
             with (
                 pa.OSFile(str(draft), "wb") as sink,
-                pq.ParquetWriter(sink, layout.schema, **layout.writer_options()) as writer,
+                pq.ParquetWriter(sink, layout.schema, **layout.writer_options) as writer,
             ):
                 for start in range(0, len(rows), self._step):
                     census += self._append(writer, rows[start : start + self._step])

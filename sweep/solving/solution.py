@@ -53,7 +53,7 @@ class Solution:
                 arrays.append(arrow_array(*_whole_numbers(values)))
             else:
                 # The least of values with a NaN is NaN, and is found several times sooner than each NaN.
-                has_null = np.isnan(values.min(initial=0))
+                has_null = field.nullable and np.isnan(values.min(initial=0))
                 arrays.append(arrow_array(values, np.isnan(values) if has_null else None))
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
