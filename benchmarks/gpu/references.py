@@ -10,6 +10,7 @@ import json
 import math
 import sys
 import tomllib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,8 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"On {find_devices(options.device)[0].device_kind}:")
     except sweep.InputError as error:
         parser.error(str(error))
+    # Some cases discount heavily on purpose.
+    warnings.filterwarnings("ignore", "discount_rate")
     wrong = 0
     for path in options.files:
         cases = [json.loads(line) for line in path.read_text("utf-8").splitlines()]
