@@ -11,6 +11,25 @@ from sweep.cli import build_app
 from sweep.models import MODELS, bind, define_problem
 from sweep.schema import Section
 
+LAWS = (
+    "weibull",
+    "power",
+    "exponential",
+    "linear",
+    "gompertz",
+    "gamma",
+    "lognormal",
+    "loglogistic",
+    "normal",
+)
+PROCESSES = ("geometric", "arithmetico_geometric", "partial_product")
+CHOICES = {
+    "gpp": ("law", LAWS),
+    "virtual_age": ("law", LAWS),
+    "monotone": ("process", PROCESSES),
+    "standby": ("process", PROCESSES),
+}
+
 
 def _arguments(function):
     listed = inspect.signature(function).parameters.values()
@@ -51,12 +70,8 @@ def flags():
 
 def parameters():
     """The default of each parameter of each model, under each of its laws or processes."""
-    laws = ("weibull", "power", "exponential", "linear", "gompertz", "gamma", "lognormal", "loglogistic")
     found = {}
-    for model in ("gpp", "monotone", "standby"):
-        key, choices = "process", ("geometric", "arithmetico_geometric", "partial_product")
-        if model == "gpp":
-            key, choices = "law", laws
+    for model, (key, choices) in CHOICES.items():
         for choice in choices:
             for policy in MODELS[model].policies:
                 declared = bind(define_problem({"model": model, key: choice, "policy": policy})).parameters

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. Add to `surface.json`; never change what it holds."""
+"""A program written against a release keeps working. Never change what a `surface.json` holds."""
 
 import json
 
@@ -10,7 +10,15 @@ from sweep.study import load_study
 from ..reference import DATA
 from . import surface
 
-RELEASED = json.loads((DATA / "released" / "surface.json").read_text("utf-8"))
+RELEASES = {
+    path.parent.name: json.loads(path.read_text("utf-8"))
+    for path in sorted((DATA / "released").glob("*/surface.json"))
+}
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
 
 
 def lost(released, today, place=""):
@@ -26,8 +34,8 @@ def lost(released, today, place=""):
 
 
 @pytest.mark.parametrize("part", ["functions", "result_fields", "flags", "parameters"])
-def test_nothing_released_is_gone_or_changed(part):
-    assert not lost(RELEASED[part], getattr(surface, part)())
+def test_nothing_released_is_gone_or_changed(released, part):
+    assert not lost(released[part], getattr(surface, part)())
 
 
 def test_a_loss_would_be_noticed():
@@ -37,23 +45,28 @@ def test_a_loss_would_be_noticed():
     ]
 
 
-def test_nothing_new_is_required():
+def test_nothing_new_is_required(released):
     for name, arguments in surface.functions().items():
-        for argument in arguments.keys() - RELEASED["functions"].get(name, arguments).keys():
+        for argument in arguments.keys() - released["functions"].get(name, arguments).keys():
             assert arguments[argument]["default"] != "required", (name, argument)
     for name, options in surface.flags().items():
-        for option in options.keys() - RELEASED["flags"].get(name, options).keys():
+        for option in options.keys() - released["flags"].get(name, options).keys():
             assert not options[option]["required"], (name, option)
 
 
-def test_every_released_study_key_is_still_read():
+def test_every_released_study_key_is_still_read(released):
     today = [set(keys) for keys in surface.study_keys()]
-    for keys in RELEASED["study_keys"]:
+    for keys in released["study_keys"]:
         assert any(set(keys) <= table for table in today), keys
 
 
-@pytest.mark.parametrize("name", RELEASED["studies"])
-def test_a_released_study_keeps_its_fingerprint_and_columns(name):
-    study = load_study(DATA / "released" / "studies" / name)
-    assert study.fingerprint == RELEASED["studies"][name]["fingerprint"]
-    assert [str(column) for column in Layout.of(study).schema] == RELEASED["studies"][name]["columns"]
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]["studies"]]
+)
+def test_a_released_study_keeps_its_fingerprint_and_columns(release, name):
+    study, pinned = (
+        load_study(DATA / "released" / release / "studies" / name),
+        RELEASES[release]["studies"][name],
+    )
+    assert study.fingerprint == pinned["fingerprint"]
+    assert [str(column) for column in Layout.of(study).schema] == pinned["columns"]
