@@ -29,8 +29,9 @@ def _peak() -> float:
 
 
 def measure() -> Limit:
-    from sweep.execution.compilation import Program, executable
+    from sweep.execution.compilation import executable
     from sweep.execution.executor import Executor
+    from sweep.execution.programs import Program
     from sweep.kernels.gpp.rising_age import RisingAge
     from sweep.kernels.gpp.rising_cycle import Form
     from sweep.kernels.laws.plain import Weibull

@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.execution import cache, compilation, executor
+from sweep.execution import cache, compilation, executor, tuning
+from sweep.execution.programs import Program
 from sweep.models import bind, define_problem
 
 from .gpp.scenarios import draw
@@ -69,7 +70,7 @@ def test_easy_rows_of_a_mixed_study_get_the_cheap_kernel():
 
 
 def test_the_disk_cache_spares_a_compilation_and_survives_damage(compiled, tmp_path):
-    program, device = compilation.Program(Scale(3), ("x",), 8, "float32"), jax.devices("cpu")[0]
+    program, device = Program(Scale(3), ("x",), 8, "float32"), jax.devices("cpu")[0]
 
     def load_afresh():
         loaded = compilation._load_or_compile(program, device)
@@ -123,7 +124,8 @@ def test_batches_shrink_when_memory_runs_out(monkeypatch, largest):
     monkeypatch.setattr(executor, "executable", executable)
     engine = executor.Executor("cpu")
     if largest:
-        np.testing.assert_array_equal(scaled(engine, Scale(5), 3000), 5 * np.arange(3000))
+        with tuning.forced(tuned=True):
+            np.testing.assert_array_equal(scaled(engine, Scale(5), 3000), 5 * np.arange(3000))
         assert 300 <= engine.batch_size(Scale(5)) <= 600
     else:
         with pytest.raises(sweep.SweepError, match="memory"):
@@ -163,8 +165,7 @@ def test_a_long_session_lets_go_of_its_older_programs():
     """Kept for ever, their machine code would use up the process's memory maps."""
     device = executor.Executor("cpu").devices[0]
     first, *later = (
-        compilation.Program(Scale(n + 0.25), ("x",), 8, "float64")
-        for n in range(compilation.LOADED_PROGRAMS + 1)
+        Program(Scale(n + 0.25), ("x",), 8, "float64") for n in range(compilation.LOADED_PROGRAMS + 1)
     )
     oldest = weakref.ref(compilation.executable(first, device))
     assert oldest()

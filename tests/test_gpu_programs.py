@@ -19,8 +19,9 @@ from benchmarks.gpu.catalogue import ENTRIES, Entry, listings
 from benchmarks.gpu.turns import Record, naming_sites
 from benchmarks.program_text import count_work
 from sweep import kernels
-from sweep.execution.compilation import Program, executable
+from sweep.execution.compilation import executable
 from sweep.execution.executor import Executor
+from sweep.execution.programs import Program
 from sweep.kernels.base import any_row
 
 from .multistate.reference import twenty_elements

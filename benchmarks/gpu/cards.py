@@ -7,7 +7,7 @@ import jax
 from jax.experimental import topologies
 
 from sweep.execution.batches import BatchPlan
-from sweep.execution.compilation import Compilable
+from sweep.execution.programs import Compilable
 
 # The share of a GPU's memory that JAX takes by default.
 _JAX_SHARE = 0.75

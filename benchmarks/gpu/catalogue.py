@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from sweep.execution.compilation import Program
 from sweep.execution.executor import EachRow, Executor
+from sweep.execution.programs import Program
 from sweep.execution.sharing import Shared
 from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, NextFailure
 from sweep.kernels.laws.plain import LAWS

@@ -21,7 +21,7 @@ import xxhash
 import sweep
 from sweep.execution import compilation
 from sweep.execution.executor import Executor
-from sweep.execution.shared_programs import ShelfProgram
+from sweep.execution.programs import ShelfProgram
 from sweep.solving.solver import Solver
 from sweep.study import load_study
 

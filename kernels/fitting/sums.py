@@ -21,6 +21,7 @@ BLOCK_TERMS = 16
 # lines would evict each other from it.
 TILE_BLOCKS = 104
 MOST_TILES = 32
+CALL_BLOCKS = MOST_TILES * TILE_BLOCKS
 
 
 def _with_derivative(function: Callable[[Row], Any], name: str) -> Callable[[Row], Any]:

@@ -6,6 +6,8 @@ from typing import NamedTuple, Self
 _CPU_NUMBERS = 2**18
 _CPU_ROWS, _GPU_ROWS = 2**13, 2**18
 _VECTOR = 8
+# Quickly compiled code has few rows to solve, so its batches are this many times smaller.
+_QUICK_RATIO = 16
 # Each size of a GPU's batches is this many times the next. The first to be this small is the last.
 SIZE_RATIO = 8
 _SMALL_ROWS = 128
@@ -45,11 +47,11 @@ class BatchPlan(NamedTuple):
     def idle_shelf_bytes(self) -> int:
         return int(self.memory * _IDLE_SHELF_SHARE) or _CPU_IDLE_SHELF_BYTES
 
-    def largest(self, width: int) -> int:
+    def largest(self, width: int, tuned: bool = True) -> int:
         """The most rows in a batch of a kernel that keeps `width` numbers live for each."""
         if self.on_gpu:
             return _odd_vectors(min(self._gpu_numbers // width, _GPU_ROWS))
-        return _odd_vectors(min(_CPU_NUMBERS // width, _CPU_ROWS))
+        return _odd_vectors(min(_CPU_NUMBERS // width, _CPU_ROWS) // (1 if tuned else _QUICK_RATIO))
 
     def largest_shelf(self, live_numbers: int) -> int:
         """The most numbers on the shelf of a batch."""

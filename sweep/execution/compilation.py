@@ -11,20 +11,16 @@ import sys
 import threading
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from .. import kernels
-from ..kernels.base import Kernel, vectorise
 from . import cache
+from .programs import Compilable
+from .sources import source_digest
 
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
@@ -35,65 +31,15 @@ _CPU_OPTIONS = {
     # Calls into this library cost more than the short reductions that they replace.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-# Read on import, so that it is the source now running even if the package is upgraded meanwhile.
-_SOURCE_FILES = [Path(__file__), Path(__file__).with_name("shared_programs.py")]
-_SOURCE_FILES += sorted(Path(kernels.__file__).parent.rglob("*.py"))
-_SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCE_FILES)).hexdigest()
+_QUICK_CPU_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 # A program takes some 500 memory maps, and Linux ends a process that has 65,530.
 LOADED_PROGRAMS = 48
 _looking_up, _tracing = threading.Lock(), threading.Lock()
-
-
-class Compilable(Protocol):
-    """Hashable, with a `repr` that tells all that decides the compiled code."""
-
-    def function(self) -> Any: ...
-
-    def arguments(self) -> tuple[Any, ...]: ...
-
-    def context(self, device: Any = None) -> AbstractContextManager[None]: ...
-
-
-@dataclass(frozen=True)
-class Program:
-    """A kernel over a batch of rows."""
-
-    kernel: Kernel
-    inputs: tuple[str, ...]
-    batch: int
-    precision: str
-
-    def function(self) -> Any:
-        """From a matrix with one line for each input to a column for each output."""
-        return jax.jit(lambda block: vectorise(self.kernel)(self.rows_of(block)))
-
-    def rows_of(self, block: Any) -> dict[str, Any]:
-        return dict(zip(self.inputs, block, strict=True))
-
-    def arguments(self) -> tuple[Any, ...]:
-        return (self.argument(),)
-
-    def argument(self) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct((len(self.inputs), self.batch), self.precision)
-
-    def context(self, device: Any = None) -> AbstractContextManager[None]:
-        return jax_settings(self.precision, device)
-
-
-@contextlib.contextmanager
-def jax_settings(precision: str, device: Any = None) -> Iterator[None]:
-    """JAX's settings for this thread: the host program's own neither change nor reach the kernels."""
-    with (
-        jax.enable_x64(precision == "float64"),
-        jax.default_device(device),
-        jax.disable_jit(False),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.transfer_guard("allow"),
-    ):
-        yield
 
 
 class _Pending:
@@ -129,35 +75,35 @@ def _loader(gpu: Any) -> Any:
 
 
 def _load_or_compile(program: Compilable, device: Any) -> Any:
-    key = repr(
-        (
-            program,
-            device.platform,
-            device.id,
-            device.device_kind,
-            device.client.platform_version,
-            _toolchain(),
-        )
-    )
+    machine = device.platform, device.id, device.device_kind, device.client.platform_version
     with program.context(device):
+        code = source_digest(program) or hashlib.sha256(_lower(program).as_text().encode()).hexdigest()
+        key = repr((program, code, _options(program, device), machine, _toolchain()))
         # The cache is an economy: an entry that cannot be loaded or stored is compiled as if there were none.
         with contextlib.suppress(Exception):
             if payload := cache.read(key):
-                code, inputs, outputs = pickle.loads(payload)
-                return deserialize_and_load(code, inputs, outputs, device.client, [device])
+                machine_code, inputs, outputs = pickle.loads(payload)
+                return deserialize_and_load(machine_code, inputs, outputs, device.client, [device])
         compiled = _compile(program, device)
         with contextlib.suppress(Exception):
             cache.write(key, pickle.dumps(serialize(compiled)))
         return compiled
 
 
-def _compile(program: Compilable, device: Any) -> Any:
+def _lower(program: Compilable) -> Any:
     pending = _pending_of(program)
     # Tracing is Python's work, which threads cannot share, and is the same for every device.
     with _tracing:
         pending.traced = pending.traced or program.function().trace(*program.arguments())
-        lowered = pending.traced.lower()
-    options = dict(_CPU_OPTIONS) if device.platform == "cpu" else {}
+        return pending.traced.lower()
+
+
+def _options(program: Compilable, device: Any) -> dict[str, Any]:
+    return _CPU_OPTIONS | ({} if program.tuned else _QUICK_CPU_OPTIONS) if device.platform == "cpu" else {}
+
+
+def _compile(program: Compilable, device: Any) -> Any:
+    lowered, options = _lower(program), _options(program, device)
     while True:
         try:
             return lowered.compile(options)
@@ -176,4 +122,4 @@ def _toolchain() -> tuple[str, ...]:
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     processor = platform.machine(), *(name for name, present in features.items() if present)
     versions = sys.version, jax.__version__, jaxlib.__version__, importlib.metadata.version("optax")
-    return _SOURCE, os.environ.get("XLA_FLAGS", ""), *versions, *processor
+    return os.environ.get("XLA_FLAGS", ""), *versions, *processor

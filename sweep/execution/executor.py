@@ -13,10 +13,12 @@ from ..errors import SweepError
 from ..kernels.base import Kernel
 from ..kernels.parameters import Columns
 from .batches import GPU_LANES, BatchPlan
-from .compilation import Program, executable
+from .compilation import executable
 from .cores import usable_cores
 from .devices import find_devices, kind_for, plan_for
 from .lanes import Lanes, Task, Work
+from .programs import Program
+from .tuning import Tuning
 
 Rows = range | NDArray[np.intp]
 Finished = Callable[[Any], None] | None
@@ -28,6 +30,7 @@ class Executor:
     def __init__(self, device: str | Sequence[Any] = "auto", plan: BatchPlan | None = None) -> None:
         self.devices = list(device) if isinstance(device, list | tuple) else find_devices(str(device))
         self.cancelled = threading.Event()
+        self.tuning = Tuning()
         self._chooses, self._plan = device == "auto", plan
         self._shrunk: dict[Kernel, int] = {}
         self._lanes: Lanes | None = None
@@ -52,16 +55,22 @@ class Executor:
         """Batches in flight at once. A CPU wants one a core."""
         return GPU_LANES * len(self.devices) if self.plan.on_gpu else max(usable_cores(), len(self.devices))
 
-    def batch_size(self, kernel: Kernel, width: int | None = None) -> int:
-        """The largest, and on a CPU the only one."""
-        return self._shrunk.get(kernel) or self.plan.largest(width or kernel.width)
+    def is_tuned(self, kernel: Kernel, rows: int) -> bool:
+        """Whether those rows, with all that it has had, earn the kernel tuned code. A GPU has no other."""
+        return self.plan.on_gpu or self.tuning.is_tuned(kernel, rows * kernel.width)
 
-    def program(self, kernel: Kernel, columns: Columns, precision: str, rows: int | None = None) -> Program:
+    def batch_size(self, kernel: Kernel, width: int | None = None, tuned: bool = True) -> int:
+        """The largest, and on a CPU the only one."""
+        return self._shrunk.get(kernel) or self.plan.largest(width or kernel.width, tuned)
+
+    def program(
+        self, kernel: Kernel, columns: Columns, precision: str, rows: int | None = None, tuned: bool = True
+    ) -> Program:
         """The program for so many rows, or else the largest."""
-        batch = self.batch_size(kernel)
+        batch = self.batch_size(kernel, tuned=tuned)
         if rows is not None:
             batch = self.plan.size_for(rows, batch)
-        return Program(kernel, inputs_of(kernel, columns), batch, precision)
+        return Program(kernel, inputs_of(kernel, columns), batch, precision, tuned=tuned)
 
     def run(
         self,
@@ -76,9 +85,10 @@ class Executor:
 
         `finished` is told the rows of each batch once they are there, from any thread.
         """
+        tuned = self.is_tuned(kernel, len(rows))
 
         def attempt(batches: dict[Kernel, int]) -> None:
-            program = self.program(kernel, columns, precision, len(rows))
+            program = self.program(kernel, columns, precision, len(rows), tuned)
             batches[kernel] = program.batch
 
             def work(device: Any, starts: Iterator[int], check: Callable[[], None]) -> None:
@@ -103,7 +113,8 @@ class Executor:
             batches: dict[Kernel, int] = {}
             try:
                 return attempt(batches)
-            except jax.errors.JaxRuntimeError as error:
+            # A program's first call raises the one, and its later calls the other.
+            except (jax.errors.JaxRuntimeError, ValueError) as error:
                 if "RESOURCE_EXHAUSTED" not in str(error):
                     raise
                 if max(batches.values()) == 1:

@@ -16,14 +16,16 @@ from numpy.typing import NDArray
 
 from ..kernels.parameters import Columns
 from . import shelves
-from .compilation import Program, executable
+from .compilation import executable
 from .executor import Executor, Finished, Rows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
-from .shared_programs import ShelfProgram, TiledProgram
+from .programs import Program, ShelfProgram, TiledProgram
 
 # Rows that a CPU prices in one call, and the fewest for which a second lane makes the same curves again.
 _CALL_ROWS = 8192
 _LEAST_TASK_ROWS = 2**14
+# No pass asks for more for one process.
+_MOST_SLOTS = 2048
 
 
 class Split(NamedTuple):
@@ -65,22 +67,32 @@ class Shared:
         return max(self.least_width, 1 << (self.maker.width - 1).bit_length() - 1)
 
     def making(
-        self, executor: Executor, split: Split, precision: str, processes: int | None = None
+        self,
+        executor: Executor,
+        split: Split,
+        precision: str,
+        processes: int | None = None,
+        tuned: bool = True,
     ) -> Program:
         """The program for so many processes, or else the largest."""
         plan, inputs = executor.plan, inputs_of(self.maker, split.process)
-        batch = executor.batch_size(self.maker, self._width)
+        batch = executor.batch_size(self.maker, self._width, tuned)
         if not hasattr(self.maker, "shelf"):
             batch = batch if processes is None else plan.size_for(processes, batch)
-            return Program(self.maker, inputs, batch, precision)
-        usual = self.maker.slots
+            return Program(self.maker, inputs, batch, precision, tuned=tuned)
+        usual, full = self.maker.slots, executor.batch_size(self.maker, self._width)
         numbers = shelves.size_of(self.maker.shelf(usual, "float64")) // 8
-        batch = max(1, min(batch, plan.largest_shelf(self._width * batch) // numbers))
+        full = max(1, min(full, plan.largest_shelf(self._width * full) // numbers))
+        batch = min(batch, full)
+        if not tuned:
+            # However small the batch, one process may need as many slots as it would get in a full one.
+            slots = max(batch * usual, min(full * usual, _MOST_SLOTS))
+            return ShelfProgram(self.maker, inputs, batch, precision, slots, tuned=False)
         if processes is not None:
             # A process has the same slots in a batch of any size, and so takes the room of this many.
             room = -(-max(usual, self.least_slots) // usual)
             batch = plan.size_for(processes * room, batch, least=room)
-        return ShelfProgram(self.maker, inputs, batch, precision, batch * usual)
+        return ShelfProgram(self.maker, inputs, batch, precision, batch * usual, tuned=tuned)
 
     def tile(self, executor: Executor, rows: int | None = None) -> int | None:
         """Rows that a GPU prices at once, where a batch of curves serves so many; or else the most."""
@@ -95,7 +107,9 @@ class Shared:
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
         batch, tiles = (tile, 1) if tile else (making.batch, max(1, _CALL_ROWS // making.batch))
         inputs = inputs_of(self.pricer, split.prices)
-        return TiledProgram(self.pricer, inputs, batch, making.precision, tiles, structure, shapes)
+        return TiledProgram(
+            self.pricer, inputs, batch, making.precision, tiles, structure, shapes, tuned=making.tuned
+        )
 
     def run(
         self,
@@ -113,8 +127,10 @@ class Shared:
         process = {name: split.process[name] for name in inputs_of(self.maker, split.process)}
         groups = group_rows([values for values in process.values() if np.ndim(values)], len(rows), split.kind)
 
+        tuned = executor.is_tuned(self.maker, len(rows))
+
         def attempt(batches: dict[Any, int]) -> None:
-            making = self.making(executor, split, precision, len(groups.starts) - 1)
+            making = self.making(executor, split, precision, len(groups.starts) - 1, tuned)
             job = _Job(self, executor, making, split, groups, rows, out, finished)
             tasks = job.tasks(executor.plan.ways if executor.plan.on_gpu else executor.lanes)
             batches[self.maker] = making.batch
@@ -158,10 +174,8 @@ class _Job:
 
     def __post_init__(self) -> None:
         shelf = getattr(self.making, "slots", self.making.batch)
-        self.slots = min(
-            shelf, max(shelf // self.making.batch, self.stage.least_slots if self.has_shelf else 1)
-        )
-        self.processes = shelf // self.slots
+        self.slots = min(shelf, max(self.stage.maker.slots, self.stage.least_slots)) if self.has_shelf else 1
+        self.processes = min(shelf // self.slots, self.making.batch)
 
     @property
     def has_shelf(self) -> bool:

@@ -1,46 +1,24 @@
 """Likelihood terms laid out in blocks, and the compiled program that sums them."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
 
-from ..execution.compilation import executable, jax_settings
+from ..execution.compilation import executable
 from ..execution.devices import find_devices
-from ..kernels.fitting.sums import BLOCK_TERMS, MOST_TILES, TILE_BLOCKS, block_sums, sum_count
+from ..execution.programs import SumProgram
+from ..kernels.fitting.sums import BLOCK_TERMS, CALL_BLOCKS, TILE_BLOCKS, sum_count
 from ..kernels.fitting.terms import AgeTerms
 from ..numeric import Floats, Indices, ranges, spans
 
-_CALL_BLOCKS = MOST_TILES * TILE_BLOCKS
 # Sums are kept for about this many blocks at a time.
 _ROUND_BLOCKS = 2**16
 _WEIGHTS = ("failures", "exposure", "harm")
 _ALIGNMENT = 64
-
-
-class SumProgram(NamedTuple):
-    """The sums of one kind, as the compilation cache takes them."""
-
-    kind: AgeTerms
-
-    def function(self) -> Any:
-        return jax.jit(lambda arrays: block_sums(self.kind, *arrays))
-
-    def arguments(self) -> tuple[Any, ...]:
-        return (self.shapes(),)
-
-    def shapes(self) -> tuple[jax.ShapeDtypeStruct, ...]:
-        return (
-            jax.ShapeDtypeStruct((), "int32"),
-            jax.ShapeDtypeStruct((len(self.kind.parameters), _CALL_BLOCKS), "float64"),
-            jax.ShapeDtypeStruct((len(self.kind.fields), _CALL_BLOCKS, BLOCK_TERMS), "float64"),
-        )
-
-    def context(self, device: Any = None) -> AbstractContextManager[None]:
-        return jax_settings("float64", device)
+# A fit sums its terms some hundreds of times. On this many, quickly compiled code would lose a second.
+_TUNED_TERMS = 2000
 
 
 @cache
@@ -60,7 +38,7 @@ class TermBlocks:
     """Terms of one kind for `groups` groups. `group` gives each term's, in rising order."""
 
     def __init__(self, kind: AgeTerms, groups: int, group: Indices, fields: Mapping[str, Any]) -> None:
-        self._program = SumProgram(kind)
+        self._program = SumProgram(kind, tuned=len(group) >= _TUNED_TERMS)
         terms = np.bincount(group, minlength=groups)
         self._sizes = -(-terms // BLOCK_TERMS)
         self._firsts = np.cumsum(self._sizes) - self._sizes
@@ -91,8 +69,8 @@ class TermBlocks:
     def _block_sums(self, compiled: Any, blocks: Indices, values: Floats) -> Floats:
         sums = np.empty((sum_count(len(values)), len(blocks)))
         call_values, call_fields = self._arguments
-        for first in range(0, len(blocks), _CALL_BLOCKS):
-            count = min(len(blocks) - first, _CALL_BLOCKS)
+        for first in range(0, len(blocks), CALL_BLOCKS):
+            count = min(len(blocks) - first, CALL_BLOCKS)
             tiles = -(-count // TILE_BLOCKS)
             # The last tile is filled up with copies of the last block.
             chosen = blocks.take(np.arange(first, first + tiles * TILE_BLOCKS), mode="clip")

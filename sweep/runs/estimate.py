@@ -15,9 +15,8 @@ from ..solving.solver import Solver
 from ..study import Study
 from .layout import Layout
 from .plan import ChunkPlan
+from .rehearsal import rehearse, spread_sample
 
-# Scenarios come from this many places along the study, since some stretches of a grid are slower.
-_PLACES = 8
 _FIRST_ROWS = 1024
 # A sample stands for the study if it takes long enough and its rows are little quicker than those of the
 # sample before, or if it takes very long. On a GPU only a large one has the batches that the run will have.
@@ -36,14 +35,16 @@ def time_sample(study: Study, solver: Solver) -> Timing:
     layout, platform = Layout.of(study), solver.executor.devices[0].platform
     most = min(study.size, layout.slice_rows(platform))
     enough = _ENOUGH_GPU_SECONDS if solver.executor.plan.on_gpu else _ENOUGH_CPU_SECONDS
-    rows, starting, pace_before = min(most, _FIRST_ROWS), 0.0, math.inf
+    started = time.perf_counter()
+    rehearse(study, solver)
+    rows, starting, pace_before = min(most, _FIRST_ROWS), time.perf_counter() - started, math.inf
     while True:
-        columns = _sample(study, rows)
+        columns = spread_sample(study, rows)
         # The first solve of a sample also compiles whichever programs it is the first to need.
         first = _solve(solver, columns, rows)[0]
         second, solution = _solve(solver, columns, rows)
         seconds = min(first, second)
-        starting, pace = max(starting, first - second), seconds / rows
+        starting, pace = starting + max(first - second, 0), seconds / rows
         is_steady = seconds >= enough and pace * _LITTLE_QUICKER > pace_before
         if rows == most or is_steady or seconds >= _MOST_SECONDS:
             break
@@ -64,18 +65,3 @@ def _host_seconds(layout: Layout, solution: Solution) -> float:
     table = layout.table(range(len(solution)), layout.study.scenarios(0, len(solution)).copied, solution)
     pq.write_table(table, pa.BufferOutputStream(), **layout.writer_options)
     return time.perf_counter() - started
-
-
-def _sample(study: Study, rows: int) -> dict[str, np.ndarray]:
-    places = min(_PLACES, rows)
-    pieces = []
-    for place in range(places):
-        start = study.size * place // places
-        length = rows * (place + 1) // places - rows * place // places
-        start = min(start, study.size - length)
-        parameters = study.scenarios(start, start + length).parameters
-        pieces.append({name: np.broadcast_to(values, length) for name, values in parameters.items()})
-    return {
-        name: np.concatenate([piece[name] for piece in pieces]) if np.ndim(values) else np.asarray(values)
-        for name, values in parameters.items()
-    }

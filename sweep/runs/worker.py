@@ -1,5 +1,6 @@
 """Making one part: scenarios in, a sealed file out. The same in this process and on a cluster."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,6 +22,7 @@ from .files import WORK, explaining_disk_errors
 from .layout import Layout
 from .manifest import Manifest, plan_of, schema_of
 from .parts import footer_entries, part_path, seal
+from .rehearsal import rehearse
 
 if TYPE_CHECKING:
     from ..study import Scenarios, Study
@@ -78,9 +80,14 @@ class Worker:
         self._sample = np.sort(
             np.random.default_rng(0).choice(study.size, min(study.size, SAMPLE_ROWS), False)
         )
+        self._rehearsing, self._has_rehearsed = threading.Lock(), False
         _keep_freed_memory()
 
     def make(self, part: int) -> Census:
+        with self._rehearsing:
+            if not self._has_rehearsed:
+                rehearse(self.job.study, self.solver)
+                self._has_rehearsed = True
         job, layout, census = self.job, self._layout, Census()
         rows = plan_of(job.manifest).scenarios(part)
         with (

@@ -60,6 +60,7 @@ class Solver:
         `advance` is told how many more rows have their answer, batch by batch and from any thread.
         """
         inputs, executor = _inputs(self.model, given), self.executor.for_rows(rows)
+        executor.tuning.count_scenarios(rows)
         passes = Passes(executor, self.precision, advance)
         if not isinstance(self.model, MixedLaws):
             return self._solve(self.model, inputs, rows, passes)
