@@ -20,9 +20,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from . import commands, limit
-from .rates import Effort, Result, Speed, measure
-from .workloads import WORKLOADS
+from .speed import commands, limit
+from .speed.rates import Effort, Result, Speed, measure
+from .speed.workloads import WORKLOADS
 
 FULL, QUICK = Effort(seconds=0.7, repeats=2, sample_share=1), Effort(seconds=0.1, repeats=1, sample_share=0.1)
 RUN_ROWS = {FULL: 20_000_000, QUICK: 1_000_000}

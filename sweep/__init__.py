@@ -16,15 +16,15 @@ _MODULE_OF = {
     "state_probabilities": "solving.states",
     "simulate": "simulation.checks",
     "verify": "simulation.checks",
-    "sensitivity": "analysis.indices",
-    "robust": "analysis.compromise",
-    "forecast": "analysis.outlook",
+    "sensitivity": "analysis.sensitivity.sensitivity",
+    "robust": "analysis.robust.robust",
+    "forecast": "analysis.forecast.forecast",
     "report": "reporting.publishing",
     "plot": "reporting.publishing",
     "Summary": "runs.engine",
-    "Sensitivity": "analysis.indices",
-    "Effect": "analysis.binned",
-    "Robust": "analysis.compromise",
+    "Sensitivity": "analysis.sensitivity.sensitivity",
+    "Effect": "analysis.sensitivity.binned",
+    "Robust": "analysis.robust.robust",
 }
 
 # Spelt out, since type checkers read it.
@@ -51,10 +51,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .analysis.binned import Effect
-    from .analysis.compromise import Robust, robust
-    from .analysis.indices import Sensitivity, sensitivity
-    from .analysis.outlook import forecast
+    from .analysis.forecast.forecast import forecast
+    from .analysis.robust.robust import Robust, robust
+    from .analysis.sensitivity.binned import Effect
+    from .analysis.sensitivity.sensitivity import Sensitivity, sensitivity
     from .fitting.frames import fit
     from .reporting.publishing import plot, report
     from .runs.engine import Summary, run

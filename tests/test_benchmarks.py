@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import sweep
-from benchmarks import baselines, commands, host, tabulating
-from benchmarks.rates import worst_errors
-from benchmarks.workloads import WORKLOADS
+from benchmarks.baselines import solvers, tabulating
+from benchmarks.speed import commands, host
+from benchmarks.speed.rates import worst_errors
+from benchmarks.speed.workloads import WORKLOADS
 from sweep.study import load_study
 
 
@@ -14,10 +15,8 @@ from sweep.study import load_study
 def test_workloads_baselines_and_references_agree(name, tmp_path):
     workload = WORKLOADS[name]
     columns = workload.draw(4)
-    reference = baselines.scipy_loop(name, columns, tight=True)
-    baseline = (
-        baselines.numpy_monotone(columns) if name == "monotone" else baselines.scipy_loop(name, columns)
-    )
+    reference = solvers.scipy_loop(name, columns, tight=True)
+    baseline = solvers.numpy_monotone(columns) if name == "monotone" else solvers.scipy_loop(name, columns)
     assert worst_errors(baseline, columns, reference)[0] < 1e-6
     frame = sweep.solve(**workload.settings, **columns)
     ours = frame.cost_rate.to_numpy(), frame["T"].to_numpy() if "T" in frame else np.nan
@@ -28,7 +27,7 @@ def test_workloads_baselines_and_references_agree(name, tmp_path):
 
 def test_a_solver_of_ages_is_charged_their_cost():
     columns = WORKLOADS["minimal_repair"].draw(3) | {"shape": 2.0}
-    reference = baselines.scipy_loop("minimal_repair", columns, tight=True)
+    reference = solvers.scipy_loop("minimal_repair", columns, tight=True)
     # With shape 2 the cost rate is proportional to T/T* + T*/T.
     assert worst_errors((np.nan, 2 * reference[1]), columns, reference) == pytest.approx((0.25, 1))
     assert worst_errors((np.nan, -reference[1]), columns, reference)[0] == np.inf

@@ -17,7 +17,7 @@ from sweep.kernels.laws.plain import LAWS
 from sweep.kernels.parameters import Columns
 from sweep.models import bind, define_problem
 
-from ..workloads import WORKLOADS
+from ..speed.workloads import WORKLOADS
 
 
 class Entry(NamedTuple):

@@ -26,8 +26,8 @@ from sweep.solving.solver import Solver
 from sweep.study import load_study
 
 from ..program_text import Work, count_work
-from ..shares import full_grid
-from ..workloads import WORKLOADS
+from ..speed.shares import full_grid
+from ..speed.workloads import WORKLOADS
 from .cards import CARDS, H100, compile_for
 from .turns import Record, naming_sites, replacing_programs
 

@@ -14,8 +14,8 @@ from jax import Array, lax
 from ..base import stored
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exprel, log_largest
+from ..renewal.curves.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
 from ..renewal.cycle import Tally
-from ..renewal.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
 from . import chain
 from .limits import process_limit
 from .polya import Polya

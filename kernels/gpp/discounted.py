@@ -13,8 +13,8 @@ from jax import Array
 from ..base import stored
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp
+from ..renewal.curves.process import Curves, Limit, Panel, PanelReading, Process
 from ..renewal.cycle import Tally
-from ..renewal.process import Curves, Limit, Panel, PanelReading, Process
 from .limits import discounted_limit, outruns_discount
 from .polya import Polya
 

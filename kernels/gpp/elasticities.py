@@ -15,15 +15,15 @@ from ..laws.failure_free import RAMP, failure_free_age
 from ..numerics.elasticities import log_derivatives
 from ..numerics.elementary import exprel, softplus
 from ..parameters import Number
-from ..renewal.ages import AgeAxis
-from ..renewal.beyond import limit_of
+from ..renewal.age_axis import AgeAxis
+from ..renewal.curves.march import vast
+from ..renewal.curves.process import repairs_and_major_failures
+from ..renewal.curves.tail import find_tail
 from ..renewal.economy import PLAIN, Economy, Terms
-from ..renewal.march import vast
-from ..renewal.process import repairs_and_major_failures
-from ..renewal.tail import find_tail
+from ..renewal.tail_costs import limit_of
 from ..status import tolerance_of
+from .curve_source import Variant
 from .repair_limit import RepairLimit
-from .variant import Variant
 
 
 class Evaluator(Protocol):

@@ -6,8 +6,8 @@ from jax import Array, lax
 
 from ..laws.hazard import Hazard
 from ..numerics.elementary import step_at
+from ..renewal.curves.process import Limit
 from ..renewal.cycle import Tally
-from ..renewal.process import Limit
 from .polya import Polya
 
 

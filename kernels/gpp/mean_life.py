@@ -19,10 +19,10 @@ from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector, double_exponential, erlang_quantiles, ripple, weighted_sums
 from ..parameters import Columns
-from ..renewal.curves import Whole
+from ..renewal.curves.tabulation import Whole
+from ..renewal.curves.tail import Tail
 from ..renewal.cycle import Tally
 from ..renewal.economy import DISCOUNT_RATE, DOWNTIMES, lost_in_a_repair
-from ..renewal.tail import Tail
 from .features import Feature
 from .limits import discounted_limit, outruns_discount, unlimited_limit
 from .polya import Polya

@@ -11,8 +11,8 @@ from ..base import any_row, stored, where_needed
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp, log, log_largest
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
+from ..renewal.curves.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
 from ..renewal.cycle import Tally
-from ..renewal.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
 from . import chain
 from .limits import unlimited_limit
 from .polya import Polya

@@ -20,9 +20,9 @@ from jax import Array
 from ..base import Row
 from ..status import TIE, doubt_of
 from .counts import best_count
+from .curves.process import Curves
+from .curves.tail import Tail
 from .cycle import Costs
-from .process import Curves
-from .tail import Tail
 
 # Curves of this many limits, one vector of float64, end with the floor.
 FEW_COUNTS = 8

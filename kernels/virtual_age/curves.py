@@ -8,11 +8,11 @@ from jax import Array, lax
 
 from ..base import BATCH_AXIS
 from ..numerics.bernstein import integral_from_legendre
-from ..renewal.curves import Shelf, ShelfEntry, Span
+from ..renewal.curves.process import Curves, Limit
+from ..renewal.curves.tabulation import Shelf, ShelfEntry, Span
+from ..renewal.curves.tail import Tail
 from ..renewal.cycle import Tally
-from ..renewal.lookup import Lookup
-from ..renewal.process import Curves, Limit
-from ..renewal.tail import Tail
+from ..renewal.search.lookup import Lookup
 from .beyond import Beyond
 from .collocation import radau_basis, transformed
 from .process import Process

@@ -15,8 +15,8 @@ from jax import Array, lax
 from ..base import Row, any_row, choose, stored
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
-from ..renewal.accuracy import faint
-from ..renewal.curves import Span
+from ..renewal.curves.accuracy import faint
+from ..renewal.curves.tabulation import Span
 from .beyond import Beyond
 from .collocation import solve, transformed, unresolved
 from .curves import COUNTLESS, PANEL, End, FailureCurves, Panels

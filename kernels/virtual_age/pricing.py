@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row, choose, stored
-from ..renewal.ages import AGE_INPUTS, AgeAxis
-from ..renewal.beyond import limit_of, outcome_beyond
+from ..renewal.age_axis import AGE_INPUTS, AgeAxis
 from ..renewal.cycle import Costs, Outcome
-from ..renewal.global_search import GlobalSearch
-from ..renewal.lookup import Lookup, of_process
-from ..renewal.outside import fixed_candidate
-from ..renewal.panel_search import balance_at
+from ..renewal.search.boundary_candidates import fixed_candidate
+from ..renewal.search.global_search import GlobalSearch
+from ..renewal.search.lookup import Lookup, of_process
+from ..renewal.search.panel_search import balance_at
+from ..renewal.tail_costs import limit_of, outcome_beyond
 from ..status import TIE, Tolerance, doubt_of
 from .beyond import Beyond
 from .curves import FailureCurves

@@ -20,7 +20,7 @@ from ..base import Row, stored
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector
-from ..renewal.curves import Span
+from ..renewal.curves.tabulation import Span
 from .beyond import Beyond
 from .collocation import radau_basis, solve, total, transformed, unresolved
 from .curves import PANEL, End, FailureCurves, Panels

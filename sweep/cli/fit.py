@@ -68,9 +68,9 @@ def fit(
     laws, repairs = check_choices(law, repair, by)
     options = FlagOptions.parse(_settings(read or []) | {"file": str(records)}, "--read")
     if report:
-        from ..reporting import fit_publishing
+        from ..reporting.fit import publishing
 
-        report = fit_publishing.page_target(report, records)
+        report = publishing.page_target(report, records)
     comparison = Comparison.of(read_records(options, by, time_unit), laws, repairs)
     notes = [*comparison.records.notes, *cautions(comparison)]
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -85,7 +85,7 @@ def fit(
     for note in notes:
         say(note)
     if report:
-        fit_publishing.write_page(comparison, notes, options, report)
+        publishing.write_page(comparison, notes, options, report)
         say(f"Wrote {report}; open it in a browser.")
 
 

@@ -30,7 +30,7 @@ def forecast(
     device: Device = "auto",
 ) -> None:
     """Forecast a fleet's replacements, repairs and budget in each coming period."""
-    from ..analysis.outlook import look_ahead
+    from ..analysis.forecast.forecast import look_ahead
 
     opened, sheet = open_for_a_table(run, format, out, decimal)
     periods, summary, notes = look_ahead(opened, horizon, step, by, seed, device)

@@ -39,10 +39,10 @@ def robust(
     device: Device = "auto",
 ) -> None:
     """Choose one policy for all scenarios, or for each asset: by mean cost, and by worst regret."""
-    from ..analysis import compromise
+    from ..analysis.robust.robust import choose
 
     opened, sheet = open_for_a_table(run, format, out, decimal)
-    result = compromise.choose(opened, by, device)
+    result = choose(opened, by, device)
     policies, notes = result.policies, list(result.notes)
     if sheet:
         notes += write_frame(policies, sheet)
@@ -60,7 +60,7 @@ def robust(
 
 def _print_tables(policies: "pd.DataFrame", by: str | None, available: bool) -> None:
     """One table would be too wide for a terminal."""
-    from ..analysis.compromise import TIME_LEFT
+    from ..analysis.robust.robust import TIME_LEFT
 
     first = list(policies.columns[: list(policies).index("regret_max") + 1])
     if available:

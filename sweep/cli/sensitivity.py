@@ -27,7 +27,7 @@ def sensitivity(
     ] = False,
 ) -> None:
     """Show which parameters drive an output, as shares of its variance."""
-    from ..analysis.indices import METHODS, analyse
+    from ..analysis.sensitivity.sensitivity import METHODS, analyse
     from ..runs import open_run
 
     check_format(format)

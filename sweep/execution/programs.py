@@ -13,7 +13,7 @@ from jax import lax
 from ..kernels.base import Kernel, vectorise
 from ..kernels.fitting.sums import BLOCK_TERMS, CALL_BLOCKS, block_sums
 from ..kernels.fitting.terms import AgeTerms
-from ..kernels.renewal.curves import Room
+from ..kernels.renewal.curves.tabulation import Room
 
 _COUNT = jax.ShapeDtypeStruct((), "int32")
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.parameters import Columns
-from . import shelves
+from . import buffer_pool
 from .compilation import executable
 from .executor import Executor, Finished, Rows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
@@ -81,7 +81,7 @@ class Shared:
             batch = batch if processes is None else plan.size_for(processes, batch)
             return Program(self.maker, inputs, batch, precision, tuned=tuned)
         usual, full = self.maker.slots, executor.batch_size(self.maker, self._width)
-        numbers = shelves.size_of(self.maker.shelf(usual, "float64")) // 8
+        numbers = buffer_pool.size_of(self.maker.shelf(usual, "float64")) // 8
         full = max(1, min(full, plan.largest_shelf(self._width * full) // numbers))
         batch = min(batch, full)
         if not tuned:
@@ -209,7 +209,7 @@ class _Job:
         if not self.has_shelf:
             yield lambda heads: compiled(pack(making, self.split.process, heads, len(heads), making.batch))
             return
-        shelf = shelves.borrow(making.shelf(), device)
+        shelf = buffer_pool.borrow(making.shelf(), device)
 
         def make(heads: Places) -> Any:
             nonlocal shelf
@@ -218,7 +218,7 @@ class _Job:
             return shelf, entries
 
         yield make
-        shelves.give_back(shelf, device, self.executor.plan.idle_shelf_bytes)
+        buffer_pool.give_back(shelf, device, self.executor.plan.idle_shelf_bytes)
 
     def _price(self, price: Any, pricing: TiledProgram, curves: Any, groups: range, places: range) -> None:
         count, shape = len(places), (pricing.tiles, pricing.batch)

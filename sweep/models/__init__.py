@@ -5,12 +5,12 @@ from typing import Any
 
 from ..errors import require_choice
 from .base import Model
-from .counts import Monotone, Standby
-from .gpp import Gpp
+from .counts.model import Monotone, Standby
+from .gpp.model import Gpp
 from .lifetime import LifetimeModel
 from .mixed import with_mixed_laws
 from .problem import Problem
-from .virtual_age import VirtualAge
+from .virtual_age.model import VirtualAge
 
 MODELS: dict[str, type[Model]] = {
     "gpp": Gpp,

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..kernels.base import Kernel
 from ..kernels.parameters import Columns, Parameter, Rule
 from ..messages import together
-from .lives import StatedLife
+from .laws.lives import StatedLife
 from .problem import COUNT_LIMIT, Problem
 from .route import Route
 

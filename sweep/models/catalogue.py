@@ -12,7 +12,7 @@ from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import Parameter
 from . import MODELS, bind, define_problem
 from .base import Model
-from .lives import LIVES, OFFSETS
+from .laws.lives import LIVES, OFFSETS
 
 _HEADINGS = ("Parameter", "Meaning", "Domain", "Default")
 

@@ -10,8 +10,8 @@ from ..kernels.laws.hazard import Law
 from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import POSITIVE, Domain, Parameter, Rule
 from .base import Model
-from .components import composed_law
-from .lives import LIVES, OFFSETS, StatedLife
+from .laws.components import composed_law
+from .laws.lives import LIVES, OFFSETS, StatedLife
 from .problem import Problem
 
 COST_PLANNED = Parameter("cost_planned", "Cost of a planned replacement", POSITIVE)

@@ -11,8 +11,8 @@ from typing import ClassVar
 
 from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import Columns, Domain, Parameter, Rule
+from .laws.lives import LIVES
 from .lifetime import LifetimeModel
-from .lives import LIVES
 from .route import Route
 
 LAW = "law"

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ..choices import Objective
 from ..errors import InputError, require_choice
 from ..schema import Section
-from .system import System
+from .laws.system import System
 
 DEFAULT_MAX_COUNT = 64
 # The largest k, N or m.

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..analysis.assets import age_column
-from ..analysis.outlook import look_ahead
+from ..analysis.forecast.assets import age_column
+from ..analysis.forecast.forecast import look_ahead
 from ..errors import SweepError
 from .canvas import BLUE, INK, Axes, Chart, NothingToDraw, image, label, legend_below, rule
 from .markup import Markup, table, tag

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..analysis.binned import Effect
+from ..analysis.sensitivity.binned import Effect
 from .canvas import (
     BLUE,
     GREY,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from ..analysis.pricing import Policy
+from ..analysis.robust.repricing import Policy
 from ..models.mixed import LAW, law_of
 from ..numeric import Floats
 from .canvas import (

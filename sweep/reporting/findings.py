@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..analysis.factors import TABLE_ROW
+from ..analysis.columns.factors import TABLE_ROW
 from ..messages import counted
 from ..study.fitted import DRAW
 from .overview import Overview

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..analysis.factors import TABLE_ROW, Factor, factors_of
-from ..analysis.indices import FEW_LEVELS, Sensitivity, analyse
-from ..analysis.outputs import as_floats, read_output
-from ..analysis.pricing import Pricing
-from ..analysis.spool import Spool, pick, spread_positions
+from ..analysis.columns.disk_column import Spool, pick, spread_positions
+from ..analysis.columns.factors import TABLE_ROW, Factor, factors_of
+from ..analysis.columns.outputs import as_floats, read_output
+from ..analysis.robust.repricing import Pricing
+from ..analysis.sensitivity.sensitivity import FEW_LEVELS, Sensitivity, analyse
 from ..fitting.comparison import Comparison
 from ..models import bind
 from ..models.mixed import LAW, law_of

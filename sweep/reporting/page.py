@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from ..analysis.factors import TABLE_ROW
-from ..analysis.indices import METHODS, Sensitivity
+from ..analysis.columns.factors import TABLE_ROW
+from ..analysis.sensitivity.sensitivity import METHODS, Sensitivity
 from ..messages import counted
 from . import sortable
 from .budget import budget
 from .canvas import NothingToDraw, image
 from .figures import FIGURES, within_floats
 from .findings import findings
-from .fit_page import run_fit
+from .fit.page import run_fit
 from .markup import Markup, page_head, table, tag
 from .overview import Overview
 from .provenance import provenance

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from ..analysis.binned import bin_of, bin_starts
-from ..analysis.outputs import read_output
+from ..analysis.columns.outputs import read_output
+from ..analysis.sensitivity.binned import bin_of, bin_starts
 from ..models.mixed import LAW
 from ..numeric import Floats
 from .canvas import (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.cohorts import Population
-from ..analysis.compromise import INFORMATION, TIME_LEFT, NoFinitePolicy, decide
+from ..analysis.robust.cohorts import Population
+from ..analysis.robust.robust import INFORMATION, TIME_LEFT, NoFinitePolicy, decide
 from ..fitting.cautions import cautions
 from ..messages import counted
 from .markup import Markup, tag

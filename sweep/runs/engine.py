@@ -25,7 +25,7 @@ from .plan import ChunkPlan, Shard, positive_count
 from .pools import LocalPool, Pool
 from .progress import Progress
 from .reading import Run, describe_damage, survey
-from .summing_up import sum_up
+from .summary import sum_up
 from .worker import Job
 
 # A smaller run's time is nearly all start-up.

@@ -12,7 +12,7 @@ from ..errors import InputError, SweepError, suggest
 from ..kernels.base import Row, vectorise
 from ..kernels.laws.multistate.law import Multistate
 from ..kernels.status import TOLERANCES
-from ..models.system import System
+from ..models.laws.system import System
 from .arrays import broadcast_columns
 
 if TYPE_CHECKING:

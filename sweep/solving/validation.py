@@ -13,8 +13,8 @@ from ..kernels.parameters import Columns, Condition, Domain, Parameter
 from ..messages import together
 from ..models import bind
 from ..models.base import Model, Ranges
-from ..models.hints import hints
 from ..models.mixed import LAW, MixedLaws, law_of
+from ..models.naming.hints import hints
 from ..models.problem import Problem, Search
 
 

@@ -7,14 +7,15 @@ from ..errors import InputError
 from ..kernels.counts.trends import PROCESSES
 from ..kernels.laws.plain import LAWS
 from ..messages import either, together
-from ..models import MODELS, in_service
+from ..models import MODELS
 from ..models.base import Model
-from ..models.hints import meanings, supplies
-from ..models.labels import read_label
-from ..models.lives import LIVES
+from ..models.gpp import in_service
+from ..models.laws.lives import LIVES
 from ..models.mixed import LAW, law_named
-from ..models.units import Unit, units_in
-from ..models.vocabulary import FAILURE_FREE_AGE, PURE_NUMBERS, Sense, sense_of, usual_sense
+from ..models.naming.hints import meanings, supplies
+from ..models.naming.labels import read_label
+from ..models.naming.units import Unit, units_in
+from ..models.naming.vocabulary import FAILURE_FREE_AGE, PURE_NUMBERS, Sense, sense_of, usual_sense
 from ..tables import Contents, Scanner
 from ..tables.headers import fold
 from ..tables.numbers import readings

@@ -14,11 +14,11 @@ from ..errors import InputError
 from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import Domain
 from ..models import bind
-from ..models.hints import supplies
-from ..models.lives import LIVES
+from ..models.laws.lives import LIVES
 from ..models.mixed import LAW, MixedLaws
+from ..models.naming.hints import supplies
+from ..models.naming.vocabulary import sense_of
 from ..models.problem import Problem
-from ..models.vocabulary import sense_of
 from ..solving.solver import result_schema
 from ..solving.validation import MissingParameters, check_parameters
 from ..tables import Contents, Origin, Scanner

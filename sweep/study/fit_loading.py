@@ -24,7 +24,7 @@ from ..kernels.laws.failure_free import FAILURE_FREE_AGE
 from ..kernels.laws.plain import LAWS
 from ..messages import counted, either, together
 from ..models import bind
-from ..models.hints import supplies
+from ..models.naming.hints import supplies
 from ..models.problem import Problem
 from ..schema import Section
 from ..solving.solver import result_schema

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, suggest
 from ..kernels.parameters import Domain
 from ..models import bind, define_problem
-from ..models.hints import supplies
+from ..models.naming.hints import supplies
 from ..models.problem import LATER_KEYS, Problem
 from ..solving.validation import check_parameters, idle_parameters
 from ..tables import StoredTable, Table

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import SweepError
-from ..models import bind, define_problem, in_service
+from ..models import bind, define_problem
+from ..models.gpp import in_service
 from ..models.problem import Problem
 from ..numeric import Floats, Indices
 from ..solving.solution import arrow_array

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import pyarrow as pa
 
-from ..models.units import split_currency
+from ..models.naming.units import split_currency
 from .numbers import OTHER_MARK, Notation, cells_with, readings
 from .options import TableOptions
 from .source import Source

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..models.units import split_currency
+from ..models.naming.units import split_currency
 from .source import null_where_empty, nulls, text_buffers
 
 # Below this many cells, Python is done before `pyarrow.compute` is imported.

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..errors import InputError
 from ..kernels.parameters import Domain
 from ..models.mixed import LAW
-from ..models.units import is_money
+from ..models.naming.units import is_money
 from ..numeric import Floats
 from .digests import ColumnDigest
 from .headers import Names

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 import pyarrow as pa
 
-from ..models.units import split_currency, units_in
+from ..models.naming.units import split_currency, units_in
 from .numbers import readings
 from .source import Piece, Source
 

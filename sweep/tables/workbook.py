@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError, suggest
-from ..models.units import currency_named, is_money
+from ..models.naming.units import currency_named, is_money
 from .headers import SEARCHED_ROWS, Names
 from .numbers import without_mark
 from .options import TableOptions

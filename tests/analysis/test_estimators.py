@@ -9,10 +9,10 @@ import pytest
 from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 
-from sweep.analysis import spool
-from sweep.analysis.factors import Factor
-from sweep.analysis.indices import decompose
-from sweep.analysis.spool import Spool
+from sweep.analysis.columns import disk_column
+from sweep.analysis.columns.disk_column import Spool
+from sweep.analysis.columns.factors import Factor
+from sweep.analysis.sensitivity.sensitivity import decompose
 
 NAMES = ["x1", "x2", "x3"]
 ISHIGAMI_PROBLEM = {"num_vars": 3, "names": NAMES, "bounds": [[-np.pi, np.pi]] * 3}
@@ -54,7 +54,7 @@ def saltelli_points(samples):
 @pytest.fixture(params=[7, 64, 2**20])
 def any_block(request, monkeypatch):
     """Small blocks take the paths that a long run takes."""
-    monkeypatch.setattr(spool, "BLOCK", request.param)
+    monkeypatch.setattr(disk_column, "BLOCK", request.param)
 
 
 @pytest.mark.parametrize("shape", [(3, 4, 5), (2, 90), (90, 2), (2,) * 7, (11,)])
@@ -137,7 +137,7 @@ def test_saltelli_indices_do_not_depend_on_the_block(monkeypatch):
     y = np.random.default_rng(0).random((2, 40, 30))
     dimensions = ("table", {"t": z[:2]}), ("saltelli", x), ("axis", {"z": z})
     whole = analysed(y, *dimensions).indices.select_dtypes("number").to_numpy()
-    monkeypatch.setattr(spool, "BLOCK", 16)
+    monkeypatch.setattr(disk_column, "BLOCK", 16)
     assert analysed(y, *dimensions).indices.select_dtypes("number").to_numpy() == pytest.approx(
         whole, nan_ok=True
     )
@@ -188,11 +188,11 @@ def test_quantiles_are_exact(any_block):
 
 @pytest.mark.parametrize("shape", [(2, 2**19), (2**19, 2), (2,) * 20])
 def test_memory_follows_the_block_not_the_grid(shape, monkeypatch):
-    monkeypatch.setattr(spool, "BLOCK", 2**13)
+    monkeypatch.setattr(disk_column, "BLOCK", 2**13)
     raw = Spool([np.random.default_rng(0).random(shape)])
     factors = [Factor("axis", (f"a{i}",), n, math.prod(shape[i + 1 :])) for i, n in enumerate(shape)]
     axes = {n: Spool([np.arange(n)]) for n in shape}
-    monkeypatch.setattr("sweep.analysis.binned._SAMPLE", 2**10)
+    monkeypatch.setattr("sweep.analysis.sensitivity.binned._SAMPLE", 2**10)
     tracemalloc.start()
     try:
         result = decompose("y", raw, factors, lambda factor, _: axes[factor.levels], lambda *counts: "")

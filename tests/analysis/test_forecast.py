@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import sweep
-from sweep.analysis.replications import Replications
+from sweep.analysis.forecast.replications import Replications
 from sweep.errors import InputError
 
 COSTS = {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}

@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import brentq
 
 import sweep
-from sweep.analysis import cohorts, least_mean, pricing
+from sweep.analysis.robust import cohorts, least_mean, repricing
 from sweep.kernels.status import Status
 
 from .studies import HOSTILE, STUDIES, UNCERTAIN, gpp, monotone, uniform
@@ -240,7 +240,7 @@ def test_a_run_without_a_solved_row_is_refused(cli, runs):
 
 def test_a_policy_that_fails_to_evaluate_is_passed_over_openly(runs, monkeypatch):
     best = sweep.robust(runs("standby")).policies["N"][0]
-    solve = pricing.Pricing.solve
+    solve = repricing.Pricing.solve
 
     def failing(self, columns, rows):
         solution = solve(self, columns, rows)
@@ -248,7 +248,7 @@ def test_a_policy_that_fails_to_evaluate_is_passed_over_openly(runs, monkeypatch
         solution.columns["status"][columns["N"] == best] = Status.FAILED
         return solution
 
-    monkeypatch.setattr(pricing.Pricing, "solve", failing)
+    monkeypatch.setattr(repricing.Pricing, "solve", failing)
     result = sweep.robust(runs("standby"))
     assert abs(result.policies["N"][0] - best) == 1 and "passed over" in result.notes[0]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import fit_coverage
+from benchmarks.hunts import fit_coverage
 from sweep.fitting.draws import draw_parameters
 from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records

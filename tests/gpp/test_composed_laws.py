@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
-from benchmarks.hunt_families import FAMILIES
+from benchmarks.hunts.families import FAMILIES
 from sweep.errors import InputError
 
 from ..reference import assert_cases, case_groups

@@ -10,16 +10,16 @@ import pytest
 from scipy.interpolate import BPoly
 
 import sweep
-from benchmarks import hunt
+from benchmarks.hunts import minima
 from sweep.kernels.numerics import bernstein
-from sweep.kernels.renewal.lookup import PricedPanel, ScaledPanel
-from sweep.kernels.renewal.panel_search import appraise, floor_of
+from sweep.kernels.renewal.search.lookup import PricedPanel, ScaledPanel
+from sweep.kernels.renewal.search.panel_search import appraise, floor_of
 
 from ..reference import DATA
 
 HARD_ROWS = [json.loads(line) for line in (DATA / "hard_rows.jsonl").read_text().splitlines()]
 # Each system is a program to compile, so rows with a redundant pair are put in the form of the hunt's.
-PAIR = hunt.FAMILIES["redundant pair in series"].settings
+PAIR = minima.FAMILIES["redundant pair in series"].settings
 
 
 def as_the_hunt_has_it(call):
@@ -60,12 +60,12 @@ def test_a_system_that_may_never_fail_has_finitely_many_repairs(policy, repairs)
     ],
 )
 def test_no_age_on_a_dense_grid_beats_a_row_with_several_minima(family, setting):
-    quarry = hunt.draw_quarry(family, hunt.SETTINGS[setting], seed=1)
-    frame = hunt.solve(quarry)
-    counts, wrong = hunt.judge(quarry, frame)
+    quarry = minima.draw_quarry(family, minima.SETTINGS[setting], seed=1)
+    frame = minima.solve(quarry)
+    counts, wrong = minima.judge(quarry, frame)
     assert wrong.empty
     assert counts["several minima"] > 30
-    misled, _ = hunt.judge(quarry, frame.assign(cost_rate=frame.cost_rate * (1 + 1e-3)))
+    misled, _ = minima.judge(quarry, frame.assign(cost_rate=frame.cost_rate * (1 + 1e-3)))
     assert misled["beaten"] > counts["several minima"] / 2 < misled["mispriced"]
 
 

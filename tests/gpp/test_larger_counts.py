@@ -6,7 +6,7 @@ import pytest
 import sweep
 from sweep.execution import sharing
 from sweep.kernels.renewal.larger_counts import FEW_COUNTS
-from sweep.models import gpp_routes
+from sweep.models.gpp import routes
 
 from .scenarios import draw, with_economics
 
@@ -41,7 +41,7 @@ def test_the_answers_are_those_of_pricing_every_count(economics, age, priced, mo
     ages = {"free": {}, "bounded": {"search": {"k_max": K_MAX, "T_min": 0.7, "T_max": 3}}, "given": {"T": 2}}
     quick = sweep.solve(**SETTINGS | ages[age], **columns)
     assert 0 < max(priced) < 0.6 * ROWS and (quick.k > FEW_COUNTS).any()
-    monkeypatch.setattr(gpp_routes, "FEW_COUNTS", K_MAX)
+    monkeypatch.setattr(routes, "FEW_COUNTS", K_MAX)
     full = sweep.solve(**SETTINGS | ages[age], **columns)
     assert max(priced) == ROWS
     solved = full.status != "failed"

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sweep.kernels.base import vectorise
-from sweep.models.system import System
+from sweep.models.laws.system import System
 
 from . import reference
 from .reference import alone, element, move, resolved

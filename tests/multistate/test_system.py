@@ -6,7 +6,7 @@ import pytest
 import sweep
 from sweep import InputError
 from sweep.models import bind, define_problem
-from sweep.models.system import System
+from sweep.models.laws.system import System
 from sweep.solving.solver import result_schema
 from sweep.solving.validation import find_invalid
 from sweep.study import load_study

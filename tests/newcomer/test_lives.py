@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sweep
-from sweep.models.lives import OFFSETS, StatedLife
+from sweep.models.laws.lives import OFFSETS, StatedLife
 
 from .support import TEXTBOOK, TEXTBOOK_AGE, load, numbers
 

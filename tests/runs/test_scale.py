@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import scale
+from benchmarks.speed import scale
 from sweep.study import load_study
 
 

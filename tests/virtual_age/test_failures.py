@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from benchmarks.virtual_age_reference import failure_curve
+from benchmarks.baselines.virtual_age_reference import failure_curve
 
 from .support import assert_close, crossed, solve
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import sweep
-from benchmarks.virtual_age_reference import Reference
+from benchmarks.baselines.virtual_age_reference import Reference
 from sweep.execution import sharing
 from sweep.models import bind, define_problem
 from sweep.simulation.comparison import compare

@@ -9,9 +9,11 @@ import pytest
 from scipy import optimize, special
 
 import sweep
-from benchmarks import virtual_age_hunt, virtual_age_numpy, virtual_age_speed
-from benchmarks.rates import worst_errors
-from benchmarks.virtual_age_reference import Reference
+from benchmarks.baselines import virtual_age_numpy
+from benchmarks.baselines.virtual_age_reference import Reference
+from benchmarks.hunts.virtual_age import hunt
+from benchmarks.speed import virtual_age
+from benchmarks.speed.rates import worst_errors
 
 from ..reference import DATA
 from .support import assert_close, crossed, solve
@@ -105,7 +107,7 @@ def test_a_bound_that_holds_the_optimum_is_reported(search, age):
 
 
 def test_the_hunt_finds_no_missed_minimum():
-    tally = virtual_age_hunt.hunt(["weibull"], processes=8, seed=1, cells=120)
+    tally = hunt(["weibull"], processes=8, seed=1, cells=120)
     assert tally["with several minima"] > 200 and tally["checked to 1e-5"] > 200
     assert not tally["failed"] + tally["beaten"] + tally["mispriced"]
 
@@ -120,7 +122,7 @@ def test_a_row_does_not_depend_on_the_rows_beside_it():
 
 @pytest.mark.parametrize("name", ["partial repair", "block replacement"])
 def test_the_numpy_baseline_solves_the_same_problem(name):
-    columns = virtual_age_speed.WORKLOADS[name].draw(8)
+    columns = virtual_age.WORKLOADS[name].draw(8)
     theirs = virtual_age_numpy.each_row(columns, virtual_age_numpy.Mesh(48, 3))
-    cost_error, age_error = worst_errors(theirs, columns, virtual_age_speed.ours(columns))
+    cost_error, age_error = worst_errors(theirs, columns, virtual_age.ours(columns))
     assert cost_error < 1e-6 and age_error < 1e-4

@@ -9,8 +9,8 @@ import pytest
 from numpy.polynomial import polynomial
 from scipy import optimize, special
 
-from benchmarks import virtual_age_speed
-from benchmarks.virtual_age_reference import Reference
+from benchmarks.baselines.virtual_age_reference import Reference
+from benchmarks.speed import virtual_age
 from sweep.execution.sharing import Shared
 from sweep.kernels.virtual_age.series_survey import PowerSeries
 
@@ -90,7 +90,7 @@ def test_the_best_block_against_an_exact_series(precision, tolerances, handed_on
 
 @pytest.mark.parametrize("name", ["partial repair", "block replacement"])
 def test_nearly_all_ordinary_rows_need_no_other_kernel(name, handed_on):
-    rates, _ = virtual_age_speed.ours(virtual_age_speed.WORKLOADS[name].draw(3000))
+    rates, _ = virtual_age.ours(virtual_age.WORKLOADS[name].draw(3000))
     assert np.isfinite(rates).all() and len(handed_on) < 30
 
 

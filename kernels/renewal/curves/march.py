@@ -1,0 +1,339 @@
+"""Integration of a process's curves along log age, in panels whose width follows the error.
+
+No cost enters, and every quantity is relative, so neither the unit of time nor the steepness of the law
+matters.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...base import Row, any_row, choose, stored
+from ...laws.hazard import Hazard
+from ...numerics.elementary import exprel, log_largest
+from ...status import tolerance_of
+from . import accuracy
+from .accuracy import Errors, Pace, Rise
+from .process import NODES, Curves, Outlook, Panel, PanelReading, Process
+from .start import find_start
+
+# Single precision gives up sooner, since what it leaves is done in double.
+_MAX_ATTEMPTS = {"float64": 8000, "float32": 150}
+# The marginal cost is resolved until what is to come is this many times the negligible share.
+_SLACK = 100
+# Discounted curves are kept from no later than where rt is this.
+_LATEST_DISCOUNT = 3.0
+# Panels can be this much wider where only their sums are wanted.
+_WITHOUT_POLYNOMIALS = 1.3
+
+Notes = TypeVar("Notes")
+
+
+def vast(like: Array) -> float:
+    """A curve beyond this counts as infinite. No law's Λ has overflowed by then."""
+    return float(jnp.finfo(like.dtype).max) * 1e-10
+
+
+def horizon(like: Array) -> float:
+    """The log age up to which an endless cycle is followed."""
+    return min(0.8 * log_largest(like), log_largest(like) - 26)
+
+
+class Reach(NamedTuple):
+    """How far and how well a march goes. These are numbers in the row, so one program serves them all."""
+
+    # The curves are kept from where Λ is about this, or from `own_age` if that is earlier.
+    first_clock: Any = 3e-3
+    # An age that the curves must cover, wherever it is.
+    own_age: Any = float("inf")
+    # A cycle that never ends is left once a curve has grown to this.
+    largest: Any = 1e4
+    # A cycle that does end is left once less than this share of it is to come.
+    negligible: Any = 1e-12
+    # The share of the usual errors that a panel is allowed.
+    tightness: Any = 1.0
+
+    @classmethod
+    def of(cls, row: Row) -> "Reach":
+        return cls(*(row[name] for name in cls().columns))
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Under names that no parameter of a multi-state system can have."""
+        return {f"reach: {name}": value for name, value in self._asdict().items()}
+
+
+class Point(NamedTuple):
+    """The march up to log age `x`. A policy that is no longer `live` keeps what it had at log age `left`."""
+
+    x: Array
+    clock: Array
+    clock_rate: Array
+    state: Any
+    outlook: Outlook
+    error: Array
+    slopes: Curves[Array]
+    # t·S of the last policy.
+    growth: Array
+    live: Array
+    left: Array
+    totals: Curves[Array]
+    survival: Array
+    # What is to come of the length, over the length so far, if ln(t·S) stays below its tangent or
+    # the cycle is discounted.
+    to_come: Array
+    # With discounting, about the most that is to come of the failures, over those so far.
+    failures_to_come: Array | None
+
+
+class Step(NamedTuple):
+    """A panel from one point to the next, which is good enough if its `excess` of width is at most 1."""
+
+    before: Point
+    after: Point
+    panel: Panel
+    slopes: Curves[Array]
+    errors: Errors
+    excess: Array
+
+
+class _Progress(NamedTuple):
+    point: Point
+    pace: Pace
+    done: Array
+    attempts: Array
+    notes: Any
+
+
+@dataclass
+class March:
+    """One process's march to log age `latest`, which may be infinite."""
+
+    hazard: Hazard
+    process: Process
+    reach: Reach
+    # Log ages at which the curves are not smooth. Panels end there.
+    kinks: tuple[Array, ...]
+    latest: Array
+    # Whether the curves are wanted between the ends of panels, and not only at the end of the march.
+    interpolates: bool
+    # The rate, in the law's unit, by which the process discounts its curves.
+    discount: Array | None = None
+
+    def __post_init__(self) -> None:
+        reach, quickening = self.reach, self.process.quickening
+        self.limit = self.process.limit()
+        self.allowed = Errors.allowed(reach.tightness)
+        own = lax.stop_gradient(self.hazard.log_age(reach.own_age))
+        self.horizon = jnp.maximum(horizon(own), jnp.where(jnp.isinf(own), 0, own + 1e-3))
+        self.last = jnp.where(self.limit.endless & jnp.isinf(self.latest), self.horizon, self.latest)
+        first = jnp.minimum(jnp.minimum(own - 1, self.last - 1), 50)
+        if self.hazard.kinks:
+            # The best age may be the last at which nothing has happened.
+            first = jnp.minimum(
+                first, jnp.where(jnp.isinf(self.hazard.begins), first, self.hazard.begins - 0.1)
+            )
+        if self.discount is not None:
+            first = jnp.minimum(first, jnp.log(_LATEST_DISCOUNT / self.discount))
+        self.start = find_start(
+            self.hazard,
+            reach.first_clock / quickening,
+            first,
+            quickening,
+            self.allowed.total / 10,
+            self.discount,
+        )
+        # A discounted tail is resolved to its end, since failures can outlast the cycle's length.
+        self.slack = _SLACK * reach.negligible * (self.discount is None)
+
+    def run(
+        self,
+        note: Callable[[Notes, Step, Array], tuple[Notes, Array | bool]] = lambda notes, *_: (notes, False),
+        notes: Any = (),
+        skip: Array | bool = False,
+    ) -> tuple[Point, Any]:
+        """March as far as matters. `note` sees each step, and whether it is kept; it can end the march."""
+
+        def attempt(progress: _Progress) -> _Progress:
+            point, pace = progress.point, progress.pace
+            step = self._step(point, self._panel_end(point, pace.width))
+            accepted = stored((step.excess <= 1) & ~progress.done)
+            notes, is_full = note(progress.notes, step, accepted & (point.x >= self.start.first))
+            pace = self._next_pace(pace, step)
+            point = choose(accepted, step.after, point)
+            done = progress.done | is_full | self._has_ended(point) | ~(point.x + pace.width > point.x)
+            done |= ~(point.error < 100 * tolerance_of(point.x).cost)
+            return _Progress(point, pace, done, progress.attempts + 1, notes)
+
+        start = self.start
+        # Discounted curves take two panels to lead in.
+        share = 1.01 if self.discount is None else 0.51
+        width = jnp.where(start.x < start.first, share * (start.first - start.x), 1)
+        end = lax.while_loop(
+            lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
+            attempt,
+            _Progress(self._first_point(), Pace(width, width), jnp.asarray(skip), jnp.int32(0), notes),
+        )
+        return end.point, end.notes
+
+    def run_whole(self) -> Point:
+        """The end of the march alone. A limit that is known without it saves the trouble."""
+        limit = self.limit
+        is_known = limit.endless & ~jnp.isnan(limit.repair_rate) & (self.hazard.tail_index > 0)
+        if self.discount is not None:
+            is_known = jnp.isinf(limit.tally.repairs[-1])
+        return self.run(skip=is_known & jnp.isinf(self.latest))[0]
+
+    def _first_point(self) -> Point:
+        start = self.start
+        age = jnp.exp(start.x)
+        spent = 0 * age if self.discount is None else self.discount * age
+        totals = self.process.opening(age if self.discount is None else age * exprel(-spent), start.clock)
+        ones, zero = jnp.ones_like(totals.length), jnp.zeros_like(start.x)
+        return Point(
+            x=start.x,
+            clock=start.clock,
+            clock_rate=zero,
+            state=self.process.start(),
+            outlook=Outlook(0 * ones, zero, zero),
+            error=start.error + self.hazard.error,
+            live=ones > 0,
+            left=start.x * ones,
+            totals=totals,
+            slopes=totals,
+            growth=totals.length[-1],
+            survival=ones * jnp.exp(-spent),
+            to_come=ones * jnp.inf,
+            failures_to_come=None if self.discount is None else ones * jnp.inf,
+        )
+
+    def _panel_end(self, point: Point, width: Array) -> Array:
+        stop = self.last
+        for candidate in self.start.first, *self.kinks:
+            stop = jnp.where((candidate > point.x) & (candidate < stop), candidate, stop)
+        # When a parameter moves a kink, the panels after it move too.
+        free = point.x + lax.stop_gradient(width)
+        return jnp.where(free < stop, free, stop)
+
+    def _step(self, before: Point, end: Array) -> Step:
+        width = end - before.x
+        x = end - width * jnp.asarray(1 - NODES, end.dtype)
+        panel = Panel(x, *stored(self.hazard.at(x)), before.clock)
+        state, reading = self.process.advance(before.state, panel)
+        # A policy's failures are wanted for as long as the next policy repairs them.
+        counted = before.live | jnp.pad(before.live[1:], (0, 1))
+        wanted = stored(Curves(before.live, counted, before.live))
+        slopes = stored(reading.slopes.map(lambda lines, live: jnp.where(live, lines, 0), wanted))
+        sums = slopes.map(lambda lines: Rise.of(lines, width))
+        totals = stored(before.totals.map(lambda total, part: total + part.rise, sums))
+        clock, clock_rate, outlook = stored((panel.clock[-1], panel.clock_rate[-1], reading.outlook))
+        noise = stored(lax.stop_gradient(self._noise(panel, outlook)))
+        errors = lax.stop_gradient(self._errors(before, panel, sums, slopes, totals, noise, reading.error))
+
+        ends = slopes.map(lambda lines: lines[-1])
+        to_come, failures_to_come = stored(self._to_come(reading, totals, ends, clock_rate))
+        lingers = self.process.lingers(totals) if failures_to_come is None else failures_to_come
+        matters = jnp.maximum(jnp.maximum(to_come, reading.survival), lingers)
+        negligible = jnp.maximum(self.reach.negligible, accuracy.faint(end))
+        live = before.live & (matters > negligible) & (totals.length < vast(end))
+        rest: list[Any]
+        left, *rest = choose(
+            before.live,
+            (end, reading.survival, to_come, failures_to_come),
+            (before.left, before.survival, before.to_come, before.failures_to_come),
+        )
+        growth = jnp.where(before.live[-1], ends.length[-1], before.growth)
+        # Narrower panels do nothing for noise, which neither adds up nor cancels.
+        error = jnp.fmax(before.error + errors.total, noise * sums.length.rise[-1] / totals.length[-1])
+        after = Point(end, clock, clock_rate, state, outlook, error, ends, growth, live, left, totals, *rest)
+        steepest = jnp.where(before.live & (before.to_come > negligible), outlook.exit_rate, 0).max()
+        fall = steepest * (clock - before.clock) - width
+        if self.discount is not None:
+            fall += self.discount * (jnp.exp(end) - jnp.exp(before.x))
+        excess = accuracy.excess_width(errors, self.allowed, fall)
+        return Step(before, after, panel, slopes, errors, stored(lax.stop_gradient(excess)))
+
+    def _noise(self, panel: Panel, outlook: Outlook) -> Array:
+        noise, x = accuracy.rounding(panel, outlook, self.hazard.error), panel.x[-1]
+        if self.hazard.kinks:
+            noise += accuracy.rounding_after(panel, self.hazard.kinks)
+        if self.discount is not None:
+            spent = jnp.minimum(self.discount * jnp.exp(x), log_largest(x))
+            noise += 2 * jnp.finfo(x.dtype).eps * (2 + jnp.abs(x)) * spent
+        return noise
+
+    def _to_come(
+        self, reading: PanelReading, totals: Curves[Array], slopes: Curves[Array], clock_rate: Array
+    ) -> tuple[Array, Array | None]:
+        if self.discount is None:
+            decay = reading.outlook.exit_rate * clock_rate - 1
+            return jnp.where(decay > 0, slopes.length / (totals.length * decay), jnp.inf), None
+        assert reading.failures_to_come is not None
+        so_far = totals.failures + accuracy.faint(clock_rate)
+        return reading.survival / (self.discount * totals.length), reading.failures_to_come / so_far
+
+    def _errors(
+        self,
+        before: Point,
+        panel: Panel,
+        sums: Curves[Rise],
+        slopes: Curves[Array],
+        totals: Curves[Array],
+        noise: Array,
+        in_state: Array | float,
+    ) -> Errors:
+        width, leads_in = panel.x[-1] - before.x, before.x < self.start.first
+        in_state = jnp.where(before.live, jnp.maximum(in_state - noise, 0), 0)
+        # Before `first`, undiscounted tallies are all but the clock, whose error is known.
+        is_clock = leads_in & (self.discount is None)
+        length = jnp.maximum(totals.length, jnp.exp(self.start.first))
+        in_tallies = reduce(jnp.maximum, sums.map(accuracy.quadrature_error, totals).present[1:])
+        in_length = accuracy.quadrature_error(sums.length, length)
+        share = jnp.fmin(sums.length.rise / totals.length + before.to_come, 1)
+        total = jnp.maximum(in_length, jnp.where(is_clock, 0, in_tallies)) + in_state * share / 300
+        total = stored(total).max() + jnp.maximum(accuracy.hidden_hazard(panel, width) - noise, 0)
+        if not self.interpolates:
+            return stored(Errors(total, 0 * total, jnp.where(jnp.isinf(self.latest), 0, in_state.max())))
+        value, marginal = accuracy.polynomial_errors(sums, slopes, before.totals, width, noise, self.slack)
+        value, marginal = (jnp.where(leads_in, 0, stored(each).max()) for each in (value, marginal))
+        return stored(Errors(total, value, marginal))
+
+    def _next_pace(self, pace: Pace, step: Step) -> Pace:
+        after, taken = step.after, step.after.x - step.before.x
+        proposed = pace.after(taken, step.excess)
+        # A panel that a stop cut short says little about the next.
+        onward, widest = choose(taken < 0.99 * pace.width, pace, proposed)
+        stretch = 1 if self.interpolates else _WITHOUT_POLYNOMIALS
+        after_first = stretch * jnp.fmin(3.2 * after.clock / after.clock_rate, 3.5)
+        onward, widest = choose(
+            after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
+        )
+        onward = jnp.fmin(onward, stretch * accuracy.width_at_the_knee(step.panel, self.process.quickening))
+        if self.interpolates:
+            resolved = after.live & (after.to_come > self.slack)
+            earlier, steepest = (jnp.where(resolved, end.outlook.exit_rate, 0).max() for end in step[:2])
+            # A rate that has been rising is taken to go on.
+            steepest *= jnp.sqrt(jnp.fmin(jnp.fmax(steepest / earlier, 1), 2))
+            resolvable = accuracy.width_of_fall(step.panel, steepest, self.reach.tightness)
+            if self.discount is not None:
+                by_discount = accuracy.width_of_discount(
+                    self.discount * jnp.exp(after.x), self.reach.tightness
+                )
+                resolvable = 1 / (1 / resolvable + jnp.minimum(resolvable / by_discount, 1) / by_discount)
+            onward = jnp.fmin(onward, resolvable)
+        return lax.stop_gradient(choose(step.excess <= 1, Pace(onward, widest), proposed))
+
+    def _has_ended(self, point: Point) -> Array:
+        largest = jnp.minimum(self.reach.largest, vast(point.x))
+        outgrown = reduce(
+            jnp.logical_or,
+            (
+                jnp.isinf(self.limit.tally.repairs) & (point.totals.present[-1] > largest),
+                self.limit.endless & (point.totals.length > largest),
+            ),
+        )
+        return (outgrown | ~point.live).all() | (point.x >= self.last)

@@ -1,0 +1,1 @@
+"""Kernels that turn a process's curves and a row's costs into its outputs."""

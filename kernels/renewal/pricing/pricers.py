@@ -1,0 +1,230 @@
+"""Kernels that price rows from their process's curves. None of them knows the process or its law."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...base import Row, choose, stored
+from ...numerics.elementary import log, log_largest
+from ...status import doubt_of, tolerance_of
+from ..age_axis import AGE_INPUTS, AgeAxis
+from ..counts import best_count, pick
+from ..curves.tabulation import Shelf, ShelfEntry, Whole
+from ..curves.tail import Tail
+from ..cycle import Costs, Outcome, saving, status_of
+from ..economy import PLAIN, Economy
+from ..larger_counts import LARGER_COUNTS, best_of_the_first
+from ..search.boundary_candidates import fixed_candidate, rules_out_the_rest
+from ..search.global_search import GlobalSearch
+from ..search.lookup import Lookup, of_process
+from ..tail_costs import limit_of, outcome_beyond
+
+
+class _Answer(NamedTuple):
+    """The chosen policy. `unsure` is set where it cannot be vouched for, whatever its `error`."""
+
+    outcome: Outcome
+    error: Array
+    unsure: Array
+    at_limit: Array
+    never: Array | bool = False
+    age: Array | float = jnp.inf
+
+
+class _Setting(NamedTuple):
+    """A row, with the whole cost of each event, and its ages and costs in the units of its curves."""
+
+    row: Row
+    axis: AgeAxis
+    costs: Costs
+
+    @classmethod
+    def of(cls, economy: Economy, row: Row, log_unit: Array) -> "_Setting":
+        terms = economy.terms(row)
+        axis = AgeAxis.of(row, log_unit, terms.discount_rate)
+        return cls(terms.row, axis, terms.costs(axis.log_unit))
+
+
+def outputs_of(outcome: Outcome, row: Row, axis: AgeAxis, age: Array | float = jnp.inf) -> dict[str, Array]:
+    """Discounted curves hold no plain `repairs` and `p_failure`: past any free age those are null."""
+    outputs = outcome.in_user_units(row, axis.log_unit)
+    if axis.discount_rate is not None:
+        outputs |= {name: outputs[name] / axis.value_at(0.0) for name in ("cycle_cost", "cycle_length")}
+        outputs |= dict.fromkeys(
+            ("repairs", "p_failure"),
+            jnp.where(jnp.isneginf(axis.x_of(jnp.asarray(age))), 0 * axis.log_unit, jnp.nan),
+        )
+    return outputs
+
+
+@dataclass(frozen=True)
+class _Pricing:
+    # The number of count limits that the curves cover; 0 if the policy has none.
+    counts: int
+    economy: Economy = field(default=PLAIN, kw_only=True)
+
+    variables: ClassVar[tuple[str, ...]]
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*self.economy.inputs, *AGE_INPUTS, "k", LARGER_COUNTS, "p", *self.variables}
+
+    def _given_policy(self, row: Row) -> Array | None:
+        return (row["k"] - 1).astype(jnp.int32)[None] if "k" in row else None
+
+    def _look_up(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> tuple[_Setting, Lookup]:
+        shelf, entries = batch
+        setting = _Setting.of(self.economy, row, of_process(entries.log_unit, process))
+        return setting, Lookup(shelf, entries, process, self._given_policy(row), setting.axis.free_length)
+
+    def _choose(self, setting: _Setting, cost_rates: Array, tail: Tail) -> tuple[Array, Array, Array, Array]:
+        """A mask of the best policy, its index, whether it is in doubt, and whether it is the last."""
+        row, _, costs = setting
+        has_floor = LARGER_COUNTS in row
+        chosen, clear = best_of_the_first(row, costs, cost_rates) if has_floor else best_count(cost_rates)
+        if "k" in row or not self.counts:
+            return chosen, jnp.asarray(row.get("k", 1) - 1, jnp.int32), ~clear, jnp.zeros((), bool)
+        # Lengths that overflow cannot be ranked.
+        overflowed = (cost_rates == 0).any() & ~tail.endless
+        return chosen, jnp.argmax(chosen).astype(jnp.int32), ~clear | overflowed, chosen[-1]
+
+    def _best_of(
+        self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail
+    ) -> tuple[_Answer, Array]:
+        chosen, policy, unsure, is_last = self._choose(setting, outcomes.cost_rate, tail)
+        unsure |= ~(errors.max() < tolerance_of(errors).cost)
+        outcome, error = pick(chosen, (outcomes, errors))
+        return _Answer(outcome, error, unsure, is_last), policy
+
+    def _outputs(self, setting: _Setting, answer: _Answer, policy: Array, tail: Tail) -> dict[str, Array]:
+        (row, axis, costs), log_unit = setting, setting.axis.log_unit
+        outcome, tolerance = answer.outcome, tolerance_of(log_unit).cost
+        outputs = outputs_of(outcome, row, axis, answer.age)
+        if self.counts:
+            outputs |= {"k": (policy + 1).astype(log_unit.dtype), "saving": jnp.full_like(log_unit, jnp.nan)}
+        else:
+            limit, error = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
+            outputs["saving"] = saving(
+                outcome.cost_rate, jnp.where(error < tolerance, limit.cost_rate, jnp.nan)
+            )
+        error = answer.error + _rounding(outcome, log_unit)
+        trusted = (error < tolerance) & ~answer.unsure & ~jnp.isnan(outputs["cost_rate"])
+        # Such a cost matters only where little else is paid.
+        trusted &= costs.keep_their_digits(row) | (outcome.cycle_cost > 1e-10)
+        if doubt_of(error):
+            # What overflows in single precision may not in double.
+            trusted &= outcome.is_representable(row, log_unit)
+        return outputs | {"error": error, "status": status_of(trusted, answer.at_limit, answer.never)}
+
+
+def _rounding(outcome: Outcome, log_unit: Array) -> Array:
+    """Rounding in logarithms, magnified by a cost like e^(θΛ)."""
+    repairs, length = (jnp.where(jnp.isfinite(v), v, 1) for v in (outcome.repairs, outcome.cycle_length))
+    in_cost = (8 + jnp.abs(log_unit)) * (2 + 4 * log(1 + repairs))
+    return jnp.finfo(log_unit.dtype).eps * (in_cost + 2 * jnp.abs(log(length)))
+
+
+@dataclass(frozen=True)
+class NoAge(_Pricing):
+    """The best count, or the given one, with no replacement by age."""
+
+    variables = ()
+
+    def __call__(self, row: Row, batch: Whole, process: Array) -> dict[str, Array]:
+        log_unit, tail = of_process(batch, process, self._given_policy(row))
+        setting = _Setting.of(self.economy, row, log_unit)
+        tail = tail.longer_by(setting.axis.free_length)
+        answer, policy = self._best_of(setting, *limit_of(tail, setting.costs), tail)
+        return self._outputs(setting, answer, policy, tail)
+
+
+@dataclass(frozen=True)
+class GivenAge(_Pricing):
+    """The best count, or the given one, at the row's T."""
+
+    variables = ("T",)
+
+    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
+        setting, lookup = self._look_up(row, batch, process)
+        (_, axis, costs), age = setting, row["T"]
+        tail, x = lookup.entry.tail, axis.x_of(age)
+        at = lookup.position_of(x)
+        beyond = outcome_beyond(tail, costs, axis.length_of(age), jnp.isinf(age))
+        found = choose(x <= tail.x, lookup.outcome(at, costs), beyond)
+        if axis.free_age is not None:
+            found = choose(age <= axis.free_age, (axis.quiet_cycle(age, costs), jnp.zeros_like(age)), found)
+        answer, policy = self._best_of(setting, found[0], found[1], tail)
+        is_early = jnp.isfinite(x) & ((at.place < 0) | (lookup.entry.panels == 0).any())
+        answer = answer._replace(unsure=answer.unsure | is_early, age=age)
+        return self._outputs(setting, answer, policy, tail) | {"T": age}
+
+
+@dataclass(frozen=True)
+class BestAge(_Pricing):
+    """The best T from `T_min` to `T_max`, with the best count or the given one."""
+
+    optimizer: str
+
+    variables = ("T_min", "T_max")
+
+    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
+        setting, lookup = self._look_up(row, batch, process)
+        _, axis, costs = setting
+        tail, first, last = lookup.entry.tail, row["T_min"], row["T_max"]
+        earliest, open_ended, doubt = axis.x_of(first), jnp.isinf(last), doubt_of(last)
+        # An endless cycle is followed as far as floats allow.
+        horizon = jnp.minimum(lookup.entry.horizon, log_largest(last) - 1 - axis.log_unit) - 1e-9
+        latest = jnp.where(tail.endless & open_ended, jnp.maximum(horizon, earliest), axis.x_of(last))
+
+        fixed = fixed_candidate(row, axis, tail, costs)
+        search = GlobalSearch(lookup, costs, earliest, latest, fixed.rival * (1 + doubt), self.optimizer)
+        best, unsure = search.run()
+        is_fixed = fixed.stands & ~(best.rank < fixed.rival)
+        cost_rates = stored(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
+        chosen, policy, in_doubt, is_last = self._choose(setting, cost_rates, tail)
+        unsure |= in_doubt | ~rules_out_the_rest(search, cost_rates, axis.length_of(last))
+
+        best, is_fixed, fixed = stored(pick(chosen, (best, is_fixed, fixed)))
+        alone = replace(lookup, policy=policy[None])
+        optimum = search.finish(alone, best.at, ~is_fixed & (best.rank < jnp.inf))
+        outcome, error = jax.tree.map(jnp.squeeze, alone.outcome(optimum.at, costs))
+        age = jnp.where(
+            (optimum.side > 0) & ~open_ended, last, jnp.clip(axis.age_at(optimum.log_age), first, last)
+        )
+        age = jnp.where(optimum.side < 0, first, age)
+        unsure |= ~is_fixed & ~(
+            (optimum.error < tolerance_of(age).age) & (best.rank < jnp.inf) & (age < jnp.inf)
+        )
+        if doubt:
+            # Only double precision can tell a near-tie, or follow an endless cycle further.
+            unsure |= (jnp.abs(best.rank / fixed.rival - 1) < doubt) | (open_ended & (optimum.side > 0))
+        outcome, error, age, side = choose(
+            is_fixed, (fixed.outcome, fixed.error, fixed.age, fixed.side), (outcome, error, age, optimum.side)
+        )
+        never = jnp.isinf(age)
+        answer = _Answer(
+            outcome, error, unsure, is_last | ((side != 0) & ~never), never & (self.counts == 0), age
+        )
+        return self._outputs(setting, answer, policy, tail) | {"T": age}
+
+
+@dataclass(frozen=True)
+class Saving:
+    """`saving` for a solved row, from its process with neither an age nor a count limit."""
+
+    economy: Economy = PLAIN
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*self.economy.inputs, *AGE_INPUTS, "cost_rate"}
+
+    def __call__(self, row: Row, batch: Whole, process: Array) -> dict[str, Array]:
+        log_unit, tail = of_process(batch, process)
+        row, axis, costs = _Setting.of(self.economy, row, log_unit)
+        limit, error = jax.tree.map(jnp.squeeze, limit_of(tail.longer_by(axis.free_length), costs))
+        unplanned = limit.in_user_units(row, axis.log_unit)["cost_rate"]
+        is_known = error < 10 * tolerance_of(error).cost
+        return {"saving": saving(row["cost_rate"], jnp.where(is_known, unplanned, jnp.nan))}

@@ -1,0 +1,114 @@
+"""When to cut a cycle that is under way, if every later one costs g for each unit of time.
+
+That is the x which minimises V = K(x) − g·L(x), where K and L are the cost and length of the rest of the
+cycle. The search is the one for a cost rate, given V plus a constant as the cost and 1 as the length.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...base import BATCH_AXIS, Row, stored
+from ...status import TIE, tolerance_of
+from ..age_axis import AGE_INPUTS, AgeAxis
+from ..curves.tabulation import Shelf, ShelfEntry
+from ..cycle import Costs
+from ..economy import Economy
+from ..search.global_search import GlobalSearch
+from ..search.lookup import Lookup, PricedPanel, ScaledPanel, of_process
+from ..search.panel_search import floor_of
+from ..tail_costs import floor_beyond, limit_of
+
+# The relative error allowed in the time left, and besides that the error as a share of the unit's age.
+_TOLERANCE, _OF_AGE = 1e-5, 1e-7
+
+
+@dataclass
+class _ValueLookup(Lookup):
+    """`level` is g, and `offset` keeps V above 0."""
+
+    level: Array
+    offset: Array | float = 0.0
+
+    def glance(self, panel: Array, costs: Costs) -> PricedPanel:
+        cost, length, cost_rises, length_rises, _ = super().glance(panel, costs)
+        rises = [k - self.level * ell for k, ell in zip(cost_rises, length_rises, strict=True)]
+        value = cost - self.level * length + self.offset
+        return PricedPanel(value, jnp.ones_like(value), rises, [jnp.zeros_like(value)] * len(rises), False)
+
+    def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
+        value, _, rises, nothing, _ = self.glance(panel, costs)
+        earned = [self.level * rise / value for rise in super().glance(panel, costs).length_rises]
+        return ScaledPanel(value, stored([rise / value for rise in rises]), nothing, stored(earned))
+
+    def lowest(self, costs: Costs) -> Array:
+        """A floor for V on all the panels, of no more than 0."""
+
+        def lower(panel: Array, least: Array) -> Array:
+            floor = floor_of(self.glance(jnp.where(panel < self.count, panel, 0), costs))[0]
+            return jnp.fmin(least, floor)
+
+        return lax.fori_loop(
+            jnp.int32(0), lax.pmax(self.count, BATCH_AXIS), lower, jnp.zeros_like(self.level)
+        )
+
+
+@dataclass(frozen=True)
+class TimeLeft:
+    """From the curves of the rest of the cycle, with g in `cost_rate`. Null if it cannot be vouched for."""
+
+    economy: Economy
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*self.economy.inputs, *AGE_INPUTS, "cost_rate", "current_age"}
+
+    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
+        (shelf, entries), terms = batch, self.economy.terms(row)
+        axis = AgeAxis.of(row, of_process(entries.log_unit, process), terms.discount_rate)
+        costs, far = terms.costs(axis.log_unit), jnp.full_like(axis.log_unit, jnp.inf)
+        level = stored(row["cost_rate"] * jnp.exp(axis.log_unit) / terms.row["cost_planned"])
+        # A failure-free time that is left adds the same to every V after it, and is always worth having.
+        lookup = _ValueLookup(shelf, entries, process, None, 0.0, level)
+        lookup.offset = offset = stored(
+            1 + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs)
+        )
+        tail, tolerance = lookup.entry.tail, tolerance_of(level).cost
+
+        now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
+        limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
+        is_known = in_limit < _TOLERANCE / 10
+        never = offset + (limit.cost_rate - level) * limit.cycle_length
+        # If the cycle never ends, only its final cost rate counts, and a tie goes to keeping the unit.
+        is_kept = jnp.isinf(limit.cycle_length) & (limit.cost_rate <= level * (1 + tolerance))
+        never = jnp.where(is_kept, -jnp.inf, jnp.where(is_known, never * (1 - TIE), jnp.inf))
+        rival = jnp.minimum(now, never)
+        search = GlobalSearch(lookup, costs, -far, far, rival[None], "newton")
+        best, unsure = jax.tree.map(jnp.squeeze, search.run())
+        is_inside = best.rank < rival - tolerance / 10 * (now <= never)
+        optimum = search.finish(lookup, best.at, is_inside)
+        left = jnp.exp(optimum.log_age + axis.log_unit)
+        unsure |= is_inside & ~(optimum.error * left < _TOLERANCE * left + _OF_AGE * row["current_age"])
+
+        least = jnp.minimum(best.rank, rival) * (1 - tolerance) - offset
+        unsure |= ~(_floor_outside(lookup, costs) >= least)
+        left = jnp.where(is_inside, left, jnp.where(now <= never, 0, jnp.inf))
+        left += 0 if axis.free_age is None else axis.free_age
+        is_kept = (is_kept & is_known) | jnp.isinf(level)
+        return {"time_left": jnp.where(is_kept, jnp.inf, jnp.where(unsure, jnp.nan, left))}
+
+
+def _floor_outside(lookup: _ValueLookup, costs: Costs) -> Array:
+    """A floor for V before the curves and after them."""
+    tail, level = lookup.entry.tail, lookup.level
+    opening, working = lookup.opening()
+    before = costs.least_before(opening) - level * costs.longest_before(opening, working)
+    margin, length = (
+        floor_beyond(tail, costs, jnp.inf + 0 * level) - level,
+        costs.duration(tail.tally, tail.length),
+    )
+    after = margin * length * jnp.where(margin < 0, 1 + tail.to_come + tail.survival, 1)
+    after = jnp.where(tail.x >= lookup.entry.horizon, jnp.inf, after)
+    return jnp.where(lookup.entry.panels > 0, jnp.minimum(before, after), -jnp.inf)[0]

@@ -1,0 +1,1 @@
+"""The global search for the best age along a process's curves."""

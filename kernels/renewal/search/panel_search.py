@@ -1,0 +1,110 @@
+"""The cost rate C = K/L within one panel, where the cost K and the length L are polynomials.
+
+For any level g, K − g·L is a polynomial with the control points Kᵢ − g·Lᵢ, and it is negative exactly where
+C < g. So the least of them bounds C from below, and C dips under g no more often than they dip under 0.
+"""
+
+from functools import reduce
+from itertools import pairwise
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...base import any_row, choose, stored
+from ...numerics.bernstein import derivatives_at, restricted, values_at
+from ...numerics.search import minimise
+from .lookup import PricedPanel, ScaledPanel
+
+_MAX_STEPS = 100
+
+
+def _lesser(a: Array, b: Array) -> Array:
+    """One instruction, where `minimum` takes three."""
+    return jnp.where(a < b, a, b)
+
+
+def floor_of(panel: PricedPanel) -> Array:
+    """A floor for C throughout the panel. It is exact where the least control point is at an end."""
+    cost, length, cost_rises, length_rises, is_plain = panel
+    per_length, per_longest = 1 / length, 1 / (length + length_rises[-1])
+    level = _lesser(cost * per_length, (cost + cost_rises[-1]) * per_longest)
+    least = reduce(_lesser, (k - level * ell for k, ell in zip(cost_rises, length_rises, strict=True)))
+    shortfall = _lesser(cost - level * length + least, 0 * length)
+    if not is_plain:
+        shortest = length + reduce(_lesser, length_rises, 0 * length)
+        return jnp.where(shortest > 0, level + shortfall / shortest, 0)
+    floor = level + shortfall * per_length
+    # Where that overflows, K is all repairs and so does not fall.
+    return jnp.where(floor > -jnp.inf, floor, cost * per_longest)
+
+
+def balance_at(panel: ScaledPanel, place: Array) -> tuple[Array, Array]:
+    """About ln(ψ/C), where ψ = K′/L′ is the marginal cost, and its derivative in `place`."""
+    if panel.earned:
+        (_, net1, net2), (_, ell1, ell2) = derivatives_at(place, panel.cost_rises, panel.earned)
+        k, k1, k2, ell = 0 * place, net1 + ell1, net2 + ell2, 0 * place
+    else:
+        (k, k1, k2), (ell, ell1, ell2) = derivatives_at(place, panel.cost_rises, panel.length_rises)
+    # Each has one division, at its end, and so compiles to one loop.
+    spending, breaking_even = k1 * (1 + ell), (1 + k) * ell1
+    mean = (jnp.abs(spending) + jnp.abs(breaking_even)) / 2
+    return (spending - breaking_even) / mean, (k2 * ell1 - k1 * ell2) * (1 + ell) / (ell1 * mean)
+
+
+def likely_place(panel: ScaledPanel) -> Array:
+    """Where the control points of C last turn from falling to rising, or else the lower end."""
+    zero = jnp.zeros_like(panel.cost_rate)
+    points = list(zip([zero, *panel.cost_rises], [zero, *panel.length_rises], strict=True))
+    slopes = [(k2 - k) * (1 + ell) - (1 + k) * (ell2 - ell) for (k, ell), (k2, ell2) in pairwise(points)]
+    fall, rise, index = zero, zero + 1, jnp.where(slopes[0] < 0, len(slopes), zero)
+    for i, (before, after) in enumerate(pairwise(slopes)):
+        fall, rise, index = choose(
+            (before < 0) & (after >= 0), (-before, after, zero + (i + 0.5)), (fall, rise, index)
+        )
+    return (index + fall / (fall + rise)) / len(slopes)
+
+
+def polish(
+    panel: ScaledPanel,
+    start: Array,
+    part: tuple[Array, Array],
+    wanted: Array,
+    optimizer: str,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """The place of a local minimum of C in `part` of the panel, and whether it was found."""
+    return minimise(
+        optimizer, lambda place: balance_at(panel, place), start, part, tolerance, _MAX_STEPS, ~wanted
+    )
+
+
+def _dips(heights: list[Array]) -> Array:
+    """The number of runs of negative entries."""
+    starts = [heights[0] < 0, *((b < 0) & ~(a < 0) for a, b in pairwise(heights))]
+    return reduce(jnp.add, (jnp.where(start, 1, jnp.zeros_like(heights[0])) for start in starts))
+
+
+def appraise(
+    panel: ScaledPanel, place: Array, part: tuple[Array, Array], wanted: Array
+) -> tuple[Array, Array]:
+    """C at a local minimum, and whether it is proved the least in `part` of the panel.
+
+    C dips under a level just above the minimum, around it. If it cannot dip twice, nothing else is lower.
+    """
+    cost_rise, length_rise = stored(values_at(place, panel.cost_rises, panel.length_rises))
+    ratio = stored((1 + cost_rise) / (1 + length_rise))
+
+    def heights() -> list[Array]:
+        sizes = jnp.abs(cost_rise) + jnp.abs(panel.cost_rises[-1]) + ratio * jnp.abs(panel.length_rises[-1])
+        level = cost_rise - ratio * length_rise + 32 * jnp.finfo(place.dtype).eps * sizes
+        pairs = zip(panel.cost_rises, panel.length_rises, strict=True)
+        return [-level, *(k - ratio * ell - level for k, ell in pairs)]
+
+    low, high = part
+    is_part, in_whole = (low > 0) | (high < 1), stored(_dips(heights()))
+    dips = lax.cond(
+        any_row((wanted & is_part).any()),
+        lambda: jnp.where(is_part, _dips(list(restricted(jnp.stack(heights()), low, high))), in_whole),
+        lambda: in_whole,
+    )
+    return panel.cost_rate * ratio, dips <= 1

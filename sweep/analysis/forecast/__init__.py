@@ -1,0 +1,1 @@
+"""A fleet's replacements, repairs and cost in the coming periods."""

@@ -1,0 +1,46 @@
+"""Means and standard errors from replications that come in pairs, each pair under one of a run's draws.
+
+The draws are taken in turn, in a random order. Once all have had the same number of pairs, their spread adds
+nothing to the error of a mean (Cochran, Sampling Techniques, chapter 10: two-stage sampling).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...numeric import Floats
+
+
+class Replications:
+    def __init__(self, draws: int) -> None:
+        self.draws, self.pairs = draws, 0
+        self._origin: Any = None
+        self._sum: Any = 0.0
+        self._squares: Any = 0.0
+        self._gaps: Any = 0.0
+
+    def add(self, first: Floats, second: Floats) -> None:
+        """The two replications of each pair, along the first axis."""
+        means = (first + second) / 2
+        # Squares about a typical value do not cancel.
+        self._origin = means[0].copy() if self._origin is None else self._origin
+        means -= self._origin
+        self.pairs += len(means)
+        self._sum += means.sum(axis=0)
+        self._squares += np.square(means).sum(axis=0)
+        self._gaps += np.square(first - second).sum(axis=0)
+
+    @property
+    def mean(self) -> Floats:
+        return np.maximum(self._origin + self._sum / self.pairs, 0)
+
+    @property
+    def standard_error(self) -> Floats:
+        """The pairs are fewer than the draws, or a multiple of them."""
+        between = np.maximum(self._squares - self._sum**2 / self.pairs, 0) / (self.pairs - 1)
+        within, covered = self._gaps / (4 * self.pairs), min(self.pairs / self.draws, 1)
+        return np.sqrt(((1 - covered) * between + covered * within) / self.pairs)
+
+    def rounded(self, pairs: float) -> int:
+        """The least number of pairs from there up that weighs the draws equally."""
+        return int(np.ceil(pairs) if pairs <= self.draws else np.ceil(pairs / self.draws) * self.draws)

@@ -1,0 +1,1 @@
+"""One policy for many scenarios, or for each asset's."""

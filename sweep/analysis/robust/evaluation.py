@@ -1,0 +1,155 @@
+"""How policies fare in the groups of a cohort: in all rows, in a sample, or in a few."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.status import TIE, Status
+from ...numeric import Floats, Indices, ranges, spans
+from ...solving.solution import Solution
+from ..columns.disk_column import Spool
+from .candidates import Flags, Trials, make_trials
+from .cohorts import Cohort, greatest, united
+from .repricing import CHUNK, GROUP, LEAST, Priced, Pricing
+
+REGRET_SHARES = {"regret_median": 0.5, "regret_p95": 0.95, "regret_max": 1.0}
+# A row is an outlier if it adds this many times its share to the mean loss. The greatest are noted.
+_OUTLIER, _NOTED_ROWS = 100, 256
+_SCORE = "its score"
+
+
+class Sample(NamedTuple):
+    """Rows with the number that each stands for. Those not `drawn` at random stand for themselves."""
+
+    rows: pd.DataFrame
+    weights: Floats
+    drawn: Flags
+    # For each group, whether these are all of its rows.
+    complete: Flags
+
+
+class Appraisal(NamedTuple):
+    """One policy for each of some groups, in all their rows. `figures` is indexed by group."""
+
+    figures: pd.DataFrame
+    most_regretted: pd.DataFrame
+    outliers: pd.DataFrame
+
+
+def regret(costs: Floats, least: Floats) -> Floats:
+    """(C − C*) / |C*|, so that a smaller profit is a regret too. NaN where C* is 0."""
+    return (costs - least) / np.where(least != 0, np.abs(least), np.nan)
+
+
+class Scales:
+    """Trials come in order of group. `failed` gathers those that missed their tolerance in some row."""
+
+    def __init__(self, pricing: Pricing, cohort: Cohort) -> None:
+        self.pricing, self.cohort = pricing, cohort
+        self.failed = [make_trials([], [], [])]
+
+    def _pairs(self, rows: pd.DataFrame, trials: Trials) -> Iterator[tuple[Indices, Indices, Priced]]:
+        """Places of rows and trials, and each pair's cost. A row's pairs are adjacent, to share curves."""
+        group, each = rows[GROUP].to_numpy(), np.bincount(trials["group"], minlength=len(self.cohort.sizes))
+        wanted, firsts = np.flatnonzero(each[group]), np.cumsum(each) - each
+        sizes, counts, ages = each[group[wanted]], trials["count"].astype(float), trials["age"].copy()
+        for span in spans(sizes, CHUNK):
+            row, trial = (
+                np.repeat(wanted[span], sizes[span]),
+                ranges(firsts[group[wanted[span]]], sizes[span]),
+            )
+            priced = self.pricing.paired(rows, row, counts[trial], ages[trial])
+            if (failed := priced.solution.column("status") == Status.FAILED).any():
+                self.failed.append(trials[np.unique(trial[failed])])
+            yield row, trial, priced
+
+    def _relative(self, sums: Floats, trials: Trials) -> Floats:
+        return sums / self.cohort.sizes[trials["group"]] / self.cohort.unit[trials["group"]]
+
+    def mean_loss(self, trials: Trials) -> Floats:
+        sums = np.zeros(len(trials))
+        for rows in self.cohort.blocks() if len(trials) else ():
+            least = rows[LEAST].to_numpy()
+            for row, trial, (costs, _) in self._pairs(rows, trials):
+                sums += np.bincount(trial, costs - least[row], len(trials))
+        return self._relative(sums, trials)
+
+    def worst_regret(self, rows: pd.DataFrame, trials: Trials) -> Floats:
+        worst, least = np.zeros(len(trials)), rows[LEAST].to_numpy()
+        for row, trial, (costs, _) in self._pairs(rows, trials):
+            np.maximum.at(worst, trial, np.fmax(regret(costs, least[row]), 0))
+        return worst
+
+    def sample(self, size: int, known: pd.DataFrame) -> Sample:
+        """The `known` rows, and about `size` others of each group."""
+        cohort = self.cohort
+        others = cohort.held[cohort.rank < size].drop(index=known.index, errors="ignore")
+        counts, own = (np.bincount(each[GROUP], minlength=len(cohort.sizes)) for each in (others, known))
+        weights = ((cohort.sizes - own) / np.maximum(counts, 1))[others[GROUP]]
+        rows = pd.concat([others, known])
+        drawn = np.arange(len(rows)) < len(others)
+        return Sample(rows, np.append(weights, np.ones(len(known))), drawn, counts + own == cohort.sizes)
+
+    def estimate(self, sample: Sample, trials: Trials, references: Trials) -> tuple[Floats, Floats]:
+        """The mean loss, and the standard error of its gap from that of the group's one reference."""
+        both = np.concatenate([references, trials])
+        order = np.argsort(both["group"], kind="stable")
+        both, least = both[order], sample.rows[LEAST].to_numpy()
+        beyond_reference = np.arange(len(both)) - np.searchsorted(both["group"], both["group"])
+        sums = np.zeros((3, len(both)))
+        for row, trial, (costs, _) in self._pairs(sample.rows, both):
+            weights = sample.weights[row]
+            gaps = (costs - costs[np.arange(len(costs)) - beyond_reference[trial]]) * weights
+            gaps = np.where(sample.drawn[row], gaps, 0)
+            for line, terms in zip(sums, ((costs - least[row]) * weights, gaps, gaps**2), strict=True):
+                line += np.bincount(trial, terms, len(both))
+        drawn = np.bincount(sample.rows[GROUP], sample.drawn, len(self.cohort.sizes))[both["group"]]
+        spread = np.nan_to_num(sums[2] - sums[1] ** 2 / np.maximum(drawn, 1), nan=np.inf, posinf=np.inf)
+        own = order >= len(references)
+        return self._relative(sums[0], both)[own], self._relative(np.sqrt(np.abs(spread)), both)[own]
+
+    def appraise(self, policies: Trials) -> Appraisal:
+        """Outliers are found only where a policy's `loss` is its mean loss."""
+        cohort, counted = self.cohort, np.zeros(len(policies), np.intp)
+        sums = defaultdict[str, Floats](lambda: np.zeros(len(policies)))
+        far = _OUTLIER * np.maximum(policies["loss"], TIE) * cohort.unit[policies["group"]]
+        regrets, worst, outliers = Spool(), [], [cohort.held[:0].assign(**{_SCORE: 0.0})]
+        for rows in cohort.blocks():
+            optima = rows[LEAST].to_numpy()
+            for row, trial, (costs, solution) in self._pairs(rows, policies):
+                excess, relative = costs - optima[row], regret(costs, optima[row])
+                for name, terms in {"mean": costs, "excess": excess, **_outputs(solution)}.items():
+                    sums[name] += np.bincount(trial, terms, len(policies))
+                meaningful = ~np.isnan(relative)
+                # A policy beats a row's optimum only by numerical error.
+                regrets.append(np.maximum(relative[meaningful], 0))
+                counted += np.bincount(trial[meaningful], minlength=len(policies))
+                top, out = greatest(relative, trial), excess >= far[trial]
+                worst.append(rows.iloc[row[top]].assign(**{_SCORE: relative[top]}))
+                if out.any():
+                    found = rows.iloc[row[out]].assign(**{_SCORE: excess[out]})
+                    outliers = [_highest([*outliers, found], _NOTED_ROWS)]
+        figures = {name: total / cohort.sizes[policies["group"]] for name, total in sums.items()}
+        figures |= dict(
+            zip(REGRET_SHARES, regrets.quantiles(list(REGRET_SHARES.values()), counted), strict=True)
+        )
+        noted = (rows.drop(columns=_SCORE) for rows in (_highest(worst, 1), outliers[0]))
+        return Appraisal(pd.DataFrame(figures, policies["group"]), *noted)
+
+
+def _outputs(solution: Solution) -> dict[str, Floats]:
+    """Those whose means are told. `unplanned` is the cost rate with no planned replacement."""
+    outputs: dict[str, Floats] = {
+        name: solution.column(name) for name in ("cost_rate", "availability") if name in solution.columns
+    }
+    if "saving" in solution.columns:
+        # The saving is null where that rate is 0.
+        outputs["unplanned"] = np.fmax(outputs["cost_rate"] / (1 - solution.column("saving")), 0)
+    return outputs
+
+
+def _highest(frames: list[pd.DataFrame], count: int) -> pd.DataFrame:
+    return united(united(*frames).sort_values(_SCORE, ascending=False).groupby(GROUP).head(count))

@@ -1,0 +1,116 @@
+"""The policy with the least worst regret, by an exchange algorithm.
+
+The minimax on a few rows bounds the true one from below, so it is the true one as soon as no other row has a
+higher regret there. Until then the worst offender joins those few.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ...numeric import Floats
+from .candidates import Flags, Trials, follows, make_trials, of_groups, ordered, tie
+from .cohorts import extremes, greatest, united
+from .evaluation import Scales, regret
+from .least_mean import race
+from .minima import AROUND, PROBE, least
+from .policy_space import Space
+from .repricing import GROUP, LEAST
+
+# In ln T. Ages closer than this are one policy, and no tie.
+_SAME = 1e-3
+
+
+def least_worst_regret(
+    scales: Scales, space: Space, cheapest: Trials, figures: pd.DataFrame
+) -> tuple[Trials, pd.DataFrame]:
+    """Each group's policy, and its figures. Where regret has no meaning, they are those of the `cheapest`."""
+    search = _Exchange(scales, space, cheapest.copy(), figures.copy())
+    groups = np.flatnonzero(figures["regret_max"].notna())
+    scan = search.minimise(of_groups(space.grid(space.counts), groups))
+    worst = search.figures["regret_max"].to_numpy()
+    bounds = worst + tie(worst)
+    as_safe = figures["regret_max"].to_numpy() <= bounds
+    search.best[as_safe], search.figures.loc[as_safe] = cheapest[as_safe], figures[as_safe]
+    search.settle_ties(scan[~as_safe[scan["group"]]], bounds)
+    return search.best, search.figures
+
+
+class _Exchange:
+    def __init__(self, scales: Scales, space: Space, best: Trials, figures: pd.DataFrame) -> None:
+        self._scales, self._space, self.best, self.figures = scales, space, best, figures
+        self._active = extremes(scales.cohort.extremes, [*scales.pricing.variables, "cycle_length"])
+
+    def _worst(self, trials: Trials) -> Floats:
+        return self._scales.worst_regret(self._active, trials)
+
+    def minimise(self, scan: Trials) -> Trials:
+        """Gives the `scan` with its losses in the rows that decided."""
+        scan["loss"], open_ = self._worst(scan), np.ones(len(scan), bool)
+        while open_.any():
+            found = least(self._worst, scan[open_], self._space, mean=False)
+            offenders = self._offenders(found, found["loss"] + tie(found["loss"]))
+            open_ = np.isin(scan["group"], offenders[GROUP])
+            scan["loss"] = np.maximum(scan["loss"], self._scales.worst_regret(offenders, scan))
+        return scan
+
+    def _offenders(self, policies: Trials, bounds: Floats) -> pd.DataFrame:
+        """The worst row of each group that has one beyond its bound. The other groups take these policies."""
+        cohort = self._scales.cohort
+        rows = cohort.held[:0]
+        if cohort.streamed:
+            # Its sample is far quicker to look through.
+            places = np.arange(len(cohort.held))
+            count, age = (np.full(len(places), policies[key][0], float) for key in ("count", "age"))
+            costs = self._scales.pricing.paired(cohort.held, places, count, age).costs
+            regrets = regret(costs, cohort.held[LEAST].to_numpy())
+            top = greatest(regrets, cohort.held[GROUP].to_numpy())
+            rows = cohort.held.iloc[top[regrets[top] > bounds]].drop(
+                index=self._active.index, errors="ignore"
+            )
+        if not len(rows):
+            figures, rows, _ = self._scales.appraise(policies)
+            rows = rows[figures["regret_max"].to_numpy() > bounds].drop(
+                index=self._active.index, errors="ignore"
+            )
+            safe = ~np.isin(policies["group"], rows[GROUP])
+            self.best[policies["group"][safe]] = policies[safe]
+            self.figures.loc[figures.index[safe]] = figures[safe]
+        self._active = united(self._active, rows)
+        return rows
+
+    def settle_ties(self, scan: Trials, bounds: Floats) -> None:
+        """Of the policies whose worst regret is within their group's bound, take the cheapest on average."""
+
+        def allowed(trials: Trials) -> Flags:
+            return self._worst(trials) <= bounds[trials["group"]]
+
+        # A count that repeats the one before it has no minimum of its own, so all are tried here.
+        safest = self.best[np.unique(scan["group"])]
+        rivals = ordered(make_trials(safest["group"], self._space.counts[:, None], safest["age"]))
+        tied = ordered(rivals[allowed(rivals)], scan[scan["loss"] <= bounds[scan["group"]]])
+        own = self.best[tied["group"]]
+        others = (tied["count"] != own["count"]) | (np.abs(np.log(tied["age"] / own["age"])) > _SAME)
+        groups = np.unique(tied["group"][others & np.isfinite(bounds[tied["group"]])])
+        lines = tied[~follows(tied, "group", "count")]
+        while len(groups):
+            lines = of_groups(lines, groups)
+            ages = self.best["age"][lines["group"]] * np.exp(AROUND * PROBE)
+            beside = make_trials(lines["group"], lines["count"], np.clip(ages, *self._space.bounds))
+            trials = ordered(self._space.lines(lines), beside)
+            inside = allowed(trials)
+            ends = [np.roll(trials, 1), trials.copy()]
+            edge = (
+                follows(trials, "group", "count")
+                & (inside != np.roll(inside, 1))
+                & np.isfinite(trials["age"])
+            )
+            below, above = (each[edge] for each in ends)
+            # Where the allowed ages end is found on the few rows, before any is weighed on all.
+            while len(wide := np.flatnonzero(np.log(above["age"] / below["age"]) > 1.25 * PROBE)):
+                middle = below[wide]
+                middle["age"] = np.sqrt(middle["age"]) * np.sqrt(above["age"][wide])
+                as_above = allowed(middle) == inside[edge][wide]
+                above[wide[as_above]], below[wide[~as_above]] = middle[as_above], middle[~as_above]
+            known, trials = self._scales.cohort.extremes, ordered(trials, below, above)
+            found = race(self._scales, self._space, trials, known, self.best[groups], allowed)
+            groups = np.unique(self._offenders(found, bounds[groups])[GROUP])

@@ -1,0 +1,158 @@
+"""The least of a loss over policies, from a scan of them: close in on every dip that might be the deepest.
+
+All groups and dips take their next step together, so that a step is one pass over the scenarios.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...numeric import Floats
+from .candidates import (
+    Flags,
+    Trials,
+    best_of,
+    complexity,
+    follows,
+    leaders,
+    make_trials,
+    neighbours,
+    ordered,
+    tie,
+    with_neighbours,
+)
+from .policy_space import Space
+
+Loss = Callable[[Trials], Floats]
+
+# In ln T: a step that tells whether a minimum lies on a limit, and the width to which a kink is narrowed.
+PROBE, _NARROW = 2e-6, 1e-10
+# Ages further apart than this in ln T may lie in different dips.
+_NEAR = 0.3
+_FIRST_STEP, _LONGEST_STEP = 0.02, 8.0
+AROUND = np.array([[-1], [0], [1]])
+_SECTIONS = np.array([0.25, 0.5, 0.75])
+# A dip that parabolas have not settled in this many rounds has a kink.
+_PARABOLA_ROUNDS = 6
+_MOST_ROUNDS = 80
+_NO_GAIN = 1e-13
+
+
+def least(loss: Loss, scan: Trials, space: Space, mean: bool) -> Trials:
+    """The best policy of each group in `scan`, whose losses are known.
+
+    A `mean` is smooth, and dear to compute, so its scan may lack counts. Any other loss may have kinks.
+    """
+    trials, exploring = ordered(scan), mean and len(space.counts) > 1
+    for round_ in range(_MOST_ROUNDS):
+        dips = _Dips(trials, space)
+        new = dips.next_ages(mean, mean and round_ < _PARABOLA_ROUNDS)
+        if exploring:
+            new = np.concatenate([new, _next_counts(trials, space)])
+        else:
+            trials = trials[dips.worth_keeping]
+        trials = ordered(trials, new)
+        unknown = np.isnan(trials["loss"])
+        if not unknown.any():
+            break
+        trials["loss"][unknown] = loss(trials[unknown])
+    return best_of(trials)
+
+
+def is_dip(trials: Trials) -> Flags:
+    """Whether each of the ordered trials has a finite age, and is lower than those beside it in age."""
+    linked, loss = follows(trials, "group", "count"), trials["loss"]
+    before, after = neighbours(loss, linked)
+    last = trials[~np.roll(linked, -1)][np.cumsum(~linked) - 1]
+    # Within the plateau that leads to T = ∞, dips are rounding. Its first point may hide a true one.
+    around = np.array([np.where(linked, before, loss), loss, after])
+    level = (np.abs(around - last["loss"]) <= tie(loss)).all(0)
+    return np.isfinite(trials["age"]) & (loss < before) & (loss <= after) & ~(level & np.isinf(last["age"]))
+
+
+class _Dips:
+    """Those that might beat the best of their group. Arrays of two lines hold the left and the right side."""
+
+    def __init__(self, trials: Trials, space: Space) -> None:
+        self._trials, self._limits = trials, space.limits
+        self._linked, self._leaders = follows(trials, "group", "count"), leaders(trials)
+        places = np.flatnonzero(is_dip(trials))
+        dips, best, logs = trials[places], trials[self._leaders[places]], np.log(trials["age"])
+        widths = np.abs(np.array(neighbours(logs, self._linked))[:, places] - logs[places])
+        rises = np.array(neighbours(trials["loss"], self._linked))[:, places] - dips["loss"]
+        # The least that a convex function through three points can be between them, with room to spare.
+        drop = np.nan_to_num((rises / widths * widths[::-1]).max(0), nan=np.inf, posinf=np.inf)
+        margin = np.where(complexity(dips) > complexity(best), -1, 1) * tie(best["loss"])
+        alive = (dips["loss"] - 2 * drop <= best["loss"] + margin) & ~_repeated(dips, widths, rises)
+        self._places, self._widths, self._rises = places[alive], widths[:, alive], rises[:, alive]
+
+    @property
+    def worth_keeping(self) -> Flags:
+        kept = np.zeros(len(self._trials), bool)
+        kept[self._places] = kept[self._leaders] = True
+        return with_neighbours(kept, self._linked) | np.isinf(self._trials["age"])
+
+    def next_ages(self, smooth: bool, by_parabola: bool) -> Trials:
+        dips, widths, rises = self._trials[self._places], self._widths, self._rises
+        outward = np.array([[-1.0], [1.0]])
+        # A side is closed by a limit, or by ages that some scenario cannot follow.
+        closed = np.array([dips["age"] <= self._limits[0], dips["age"] >= self._limits[1]])
+        closed |= np.isinf(rises) & (widths <= 1.5 * PROBE)
+        bracketed = np.isfinite(widths).all(0) & ~closed.any(0)
+        going = bracketed & (widths.sum(0) > _NARROW) & (rises.max(0) > tie(dips["loss"]) / 1000)
+
+        slopes = rises / widths
+        vertex = (slopes[0] * widths[1] - slopes[1] * widths[0]) / (2 * slopes.sum(0))
+        # A parabola misses the minimum by some part of the product of its two widths.
+        doubt, gain = widths.prod(0), slopes.sum(0) / widths.sum(0) * vertex**2
+        going &= ~(smooth & (doubt < 2e-6) & (gain < _NO_GAIN * (1 + np.abs(dips["loss"]))))
+        curved = going & by_parabola & np.isfinite(vertex) & np.isfinite(slopes).all(0)
+        reach = np.minimum(doubt / 4, widths.min(0) / 2)
+        stride = np.where(
+            np.isfinite(widths[::-1]), np.clip(2 * widths[::-1], _FIRST_STEP, _LONGEST_STEP), _FIRST_STEP
+        )
+        moves = [
+            (closed[::-1] & ~closed & (widths > 2 * PROBE), outward * PROBE),
+            (np.isinf(widths) & ~closed.any(0), outward * stride),
+            (curved, vertex),
+            (curved & (doubt > 1e-4), vertex + outward * reach),
+            # A steep, distant side holds every vertex back, unless an overshoot replaces it.
+            (curved & (np.abs(vertex) > widths.min(0)) & (widths.max(0) > 6 * np.abs(vertex)), 3 * vertex),
+            (going & ~curved, _SECTIONS[:, None, None] * outward * widths),
+        ]
+        new = []
+        for wanted, shifts in moves:
+            wanted, ages = np.broadcast_arrays(wanted, np.clip(dips["age"] * np.exp(shifts), *self._limits))
+            new.append(make_trials(dips["group"], dips["count"], ages)[wanted.ravel()])
+        return np.concatenate(new)
+
+
+def _repeated(dips: Trials, widths: Floats, rises: Floats) -> Flags:
+    """Whether a dip is the same as that of a smaller count, as when neither count is ever reached."""
+    order = np.lexsort((dips["count"], dips["age"], dips["group"]))
+    shape = np.vstack([dips["loss"], widths, rises])[:, order]
+    alike = np.isclose(shape, np.roll(shape, 1, axis=1), rtol=1e-12, atol=1e-12).all(0)
+    repeated = np.empty(len(dips), bool)
+    repeated[order] = alike & follows(dips[order], "group", "age")
+    return repeated
+
+
+def _next_counts(trials: Trials, space: Space) -> Trials:
+    """Where a count beside the best is untried near its age: that count, and one midway to the next tried."""
+    places, owner = np.unique(leaders(trials), return_inverse=True)
+    best, counts = trials[places], trials["count"]
+    near = (trials["age"] == best["age"][owner]) | (
+        np.abs(np.log(trials["age"] / best["age"][owner])) < _NEAR
+    )
+    own = best["count"]
+    below, above = np.zeros_like(own), np.full_like(own, space.counts[-1] + 1)
+    for extreme, tried, side in (
+        (np.maximum, below, counts < own[owner]),
+        (np.minimum, above, counts > own[owner]),
+    ):
+        extreme.at(tried, owner[near & side], counts[near & side])
+    new = np.array([own - 1, (own + below + 1) // 2, own + 1, np.minimum((own + above) // 2, 2 * own)])
+    ages = best["age"] * np.exp(AROUND * _FIRST_STEP)
+    ages = np.where(np.isinf(ages), ages, np.clip(ages, *space.limits))
+    untried = np.repeat([own - below > 1, above - own > 1], 2, axis=0)
+    return make_trials(best["group"], new, ages[:, None])[np.tile(untried.ravel(), len(ages))]

@@ -1,0 +1,1 @@
+"""Which parameter drives an output."""

@@ -1,0 +1,261 @@
+"""The `gpp` model: its parameters and the rules that they obey."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from ...errors import InputError, require_choice
+from ...kernels.gpp.repair_limit import RepairLimit
+from ...kernels.laws.composed import COMPOSED
+from ...kernels.laws.plain import LAWS
+from ...kernels.parameters import (
+    NON_NEGATIVE,
+    POSITIVE,
+    PROBABILITY,
+    Columns,
+    Condition,
+    Domain,
+    Parameter,
+    Rule,
+)
+from ...kernels.renewal.cycle import COSTS
+from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIME_COST_RATE, DOWNTIMES, Economy
+from ...kernels.status import Status
+from ..base import Evaluation, Ranges, refuse_settings
+from ..laws.components import read_components
+from ..lifetime import AGE, COST_PLANNED, LifetimeModel
+from ..problem import COUNT_LIMIT, Problem
+from ..route import Route
+from . import description, economics, in_service
+from .routes import find_routes, kink_ages
+
+THETA = Parameter(
+    "theta", "Rise in failure intensity, relative to the law, at each harmful repair", NON_NEGATIVE, 0
+)
+M = Parameter("m", "Count delay: repairs that do no harm", Domain(0, COUNT_LIMIT, whole=True), 0)
+ONSET = Parameter("onset", "Time delay: age up to which repairs do no harm", NON_NEGATIVE, 0)
+P = Parameter("p", "Chance that a failure is major and ends the cycle", PROBABILITY, 0)
+COST_REPAIR = Parameter(
+    "cost_repair", "Cost of a repair", NON_NEGATIVE, needed_where=Condition("p < 1", ("p",), lambda p: p < 1)
+)
+COST_FAILURE = Parameter(
+    "cost_failure",
+    "Cost of a replacement after a major failure",
+    NON_NEGATIVE,
+    needed_where=Condition("p > 0", ("p",), lambda p: p > 0),
+)
+REPAIR_LIMIT = (
+    Parameter("repair_cost_mean", "Mean of a repair's normal cost, before truncation at 0", POSITIVE),
+    Parameter("repair_cost_sd", "Its standard deviation", POSITIVE),
+    Parameter(
+        "repair_limit",
+        "A failure that would cost more to repair is major",
+        Domain(0, includes_infinity=True),
+        optional=True,
+    ),
+)
+VARIABLES = {
+    "T": AGE,
+    "k": Parameter("k", "Replace at this failure", Domain(1, COUNT_LIMIT, whole=True), optional=True),
+}
+
+
+class Gpp(LifetimeModel):
+    """Worse-than-minimal repair: repairs raise the failure intensity, and a major failure ends a cycle."""
+
+    policies: ClassVar = {"age": ("T",), "count": ("k",), "age_count": ("T", "k")}
+    outputs: tuple[str, ...] = ("cost_rate", "cycle_cost", "cycle_length", "repairs", "p_failure", "saving")
+
+    @classmethod
+    def complete(cls, problem: Problem, law_column: bool) -> Problem:
+        refuse_settings(problem, "process", "search.N_max")
+        if problem.law is not None or problem.system is not None or not law_column:
+            require_choice(problem.law, (*LAWS, *COMPOSED, "multistate"), "law")
+        if problem.law == "multistate" and problem.system is None:
+            raise InputError("is missing; law 'multistate' needs a [system] table", "system")
+        if problem.law != "multistate" and problem.system is not None:
+            raise InputError("is read only by law = 'multistate'; set that, or remove the table", "system")
+        pmf = problem.m_pmf
+        if pmf is not None:
+            if len(pmf) > COUNT_LIMIT + 1:
+                raise InputError(f"has {len(pmf)} entries; the largest delay is {COUNT_LIMIT}", "m_pmf")
+            if not all(0 <= chance <= 1 for chance in pmf):
+                raise InputError("each entry is a probability; give numbers from 0 to 1", "m_pmf")
+            if abs(math.fsum(pmf) - 1) > 1e-9:
+                raise InputError(f"sums to {math.fsum(pmf):.10g}; make it sum to 1", "m_pmf")
+        if problem.objective and problem.formula == "published":
+            raise InputError("no published formula has downtime; use formula = 'exact'", "objective")
+        return problem.model_copy(update={"components": read_components(problem.law, problem.components)})
+
+    def __init__(self, problem: Problem, given: Collection[str] = ()) -> None:
+        super().__init__(problem, given)
+        if problem.m_pmf and "m" in given:
+            raise InputError("m_pmf replaces m; remove one of them", "parameters.m")
+        if self.limits_repairs and "cost_repair" in given:
+            raise InputError("follows from the repair-cost limit; remove it", "parameters.cost_repair")
+        if {"p", "repair_limit"} <= self.given:
+            raise InputError("each of p and repair_limit follows from the other; give one", "parameters.p")
+        self.economics = self.given & {parameter.name for parameter in self._economic_parameters}
+        if self.economics and problem.formula == "published":
+            message = "no published formula has discounting or downtime; use formula = 'exact'"
+            raise InputError(message, f"parameters.{min(self.economics)}")
+        self.stops = bool(problem.objective or self.economics.intersection(DOWNTIMES))
+        self.outputs += ("present_value",) * (DISCOUNT_RATE in self.economics) + (
+            "availability",
+        ) * self.stops
+        self.in_service = self.given & {parameter.name for parameter in self._service_parameters}
+        if self.in_service:
+            in_service.refuse_conflicts(problem, self.given)
+            self.outputs += (in_service.OUTPUT,)
+
+    def _system_has_taken(self, names: Collection[str]) -> bool:
+        """Whether a multi-state system gives one of those names to a number of its own."""
+        system = self.problem.system
+        return system is not None and any(parameter.name in names for parameter in system.law().parameters)
+
+    @property
+    def _service_parameters(self) -> tuple[Parameter, ...]:
+        return () if self._system_has_taken(in_service.NAMES) else in_service.PARAMETERS
+
+    @property
+    def _economic_parameters(self) -> tuple[Parameter, ...]:
+        if self._system_has_taken(economics.NAMES):
+            if self.problem.objective:
+                raise InputError(
+                    "needs the names of downtime, and [system] has taken one; rename it", "objective"
+                )
+            return ()
+        if not self.problem.objective:
+            return economics.PARAMETERS
+        return tuple(
+            replace(p, domain=POSITIVE, optional=False) if p.name == "downtime_planned" else p
+            for p in economics.PARAMETERS
+        )
+
+    @property
+    def limits_repairs(self) -> bool:
+        return any(parameter.name in self.given for parameter in REPAIR_LIMIT)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        repair: tuple[Parameter, ...]
+        delay = (ONSET,) if self.problem.m_pmf else (M, ONSET)
+        if self.limits_repairs:
+            repair = (replace(P, default=None, optional="repair_limit" in self.given), *REPAIR_LIMIT)
+            costs = (
+                COST_PLANNED,
+                COST_FAILURE if "p" in self.given else replace(COST_FAILURE, needed_where=None),
+            )
+        else:
+            repair = (P, *(replace(parameter, optional=True) for parameter in REPAIR_LIMIT), COST_REPAIR)
+            costs = (COST_PLANNED, COST_FAILURE)
+        prices = (*repair, *costs)
+        if self.problem.objective:
+            prices = tuple(
+                replace(p, needed_where=economics.NOWHERE) if p.name in COSTS else p for p in prices
+            )
+        return (
+            *self.life_parameters,
+            THETA,
+            *delay,
+            *prices,
+            *self._economic_parameters,
+            *self._service_parameters,
+            *(VARIABLES[v] for v in self.variables),
+        )
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        scale = super().derived
+        if not self.limits_repairs:
+            return scale
+        return (*scale, "p" if "repair_limit" in self.given else "repair_limit", "cost_repair")
+
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        return tuple(name for name in super().continuous if name not in self.in_service)
+
+    @property
+    def derivation(self) -> RepairLimit | None:
+        return RepairLimit("repair_limit" in self.given) if self.limits_repairs else None
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """A cost that no row needs is null, so that such a study shares its kernels with the others."""
+        settings = dict.fromkeys({*COSTS} - self.given - {*self.derived}, math.nan)
+        if self.economics or self.stops:
+            settings |= dict.fromkeys({*DOWNTIMES, DOWNTIME_COST_RATE} - self.given, 0.0)
+        return settings | super().settings
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        random = any((self.problem.m_pmf or ())[1:])
+        rules = list(self.life_rules)
+        if self.problem.m_pmf is None:
+            text = "m and onset are both above 0; set one delay only"
+            rules.append(Rule(text, ("m", "onset"), lambda m, onset: (m == 0) | (onset == 0)))
+        elif random:
+            rules.append(
+                Rule("onset is above 0 beside m_pmf; set one delay only", ("onset",), lambda at: at == 0)
+            )
+        if self.problem.formula == "published":
+            text = "with p > 0 the published formula exists only for policy 'age' with no delay; use 'exact'"
+            plain = self.problem.policy == "age" and not random
+            major, safe = ("repair_limit", math.inf) if "repair_limit" in self.given else ("p", 0)
+            delays = ("onset",) if self.problem.m_pmf else ("onset", "m")
+            rules.append(Rule(text, (major, *delays), lambda x, *d: (x == safe) | (plain & (sum(d) == 0))))
+        return tuple(rules)
+
+    def routes(self, columns: Columns) -> Iterable[Route]:
+        economy = Economy(DISCOUNT_RATE in self.economics, self.stops, bool(self.problem.objective))
+        return find_routes(self, self.law, self.derivation, economy, columns)
+
+    def evaluations(self, columns: Columns) -> Iterator[Evaluation]:
+        """The search for availability sees no cost, and discounted curves hold no plain tally."""
+        problem = self.problem.model_copy(update={"objective": None, "elasticities": False})
+        given = self.given - self.in_service | {*self.variables}
+        planned = np.nan_to_num(columns["cost_planned"], nan=1.0)
+        if self.problem.objective:
+            priced = Gpp(problem, given | {"downtime_planned"})
+            yield Evaluation(priced, {"cost_planned": planned}, ("availability", *Gpp.outputs, "error"))
+        if DISCOUNT_RATE in self.economics:
+            free = {"cost_planned": 1.0, "cost_repair": 1.0, "cost_failure": 1.0}
+            yield Evaluation(Gpp(problem, given - self.economics), free, ("repairs", "p_failure"))
+
+    def finish(self, columns: Columns, out: Columns) -> None:
+        if "T" in self.optimised:
+            for parts in kink_ages(self.law, columns) if self.law.traits.kinks else ():
+                # A hazard that is infinite at a kink makes even the rounding of T matter.
+                age = sum(columns[part] if isinstance(part, str) else part for part in parts)
+                np.copyto(out["T"], age, where=np.abs(out["T"] - age) < 1e-12 * age)
+        if self.problem.objective:
+            p, (repair, planned, failure) = columns["p"], (np.isnan(columns[name]) for name in COSTS)
+            for name in "cost_rate", "cycle_cost", "saving":
+                np.copyto(out[name], np.nan, where=planned | (repair & (p < 1)) | (failure & (p > 0)))
+        if self.in_service:
+            out["status"][(out["status"] < Status.INVALID) & np.isnan(out[in_service.OUTPUT])] = Status.FAILED
+        if "present_value" in out:
+            with np.errstate(all="ignore"):
+                np.divide(out["cost_rate"], columns[DISCOUNT_RATE], out=out["present_value"])
+
+    def describe(self, ranges: Ranges) -> str:
+        in_use = "time_left is how much longer to keep the unit that has reached current_age." * bool(
+            self.in_service
+        )
+        return " ".join(
+            filter(
+                None, [description.describe(self, ranges), economics.describe(self.economics, ranges), in_use]
+            )
+        )
+
+    def idle(self, ranges: Ranges) -> Iterable[str]:
+        yield from description.idle(self, ranges)
+        yield from economics.warnings(self, self.economics, ranges)
+        if self.in_service:
+            yield from in_service.warnings(self.given, ranges)
+
+    def advise(self, missing: Collection[str]) -> str:
+        return description.advise(self, missing) or super().advise(missing)

@@ -1,0 +1,183 @@
+"""The cheapest `gpp` kernel that is right for each row."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from ...execution.executor import EachRow
+from ...kernels.gpp.curve_source import Variant
+from ...kernels.gpp.elasticities import Elasticities, Evaluator, Marched
+from ...kernels.gpp.features import Feature
+from ...kernels.gpp.mean_life import RisingLife
+from ...kernels.gpp.power_count import PowerCount
+from ...kernels.gpp.repair_limit import RepairLimit
+from ...kernels.gpp.rising_age import RisingAge, RisingCycle
+from ...kernels.gpp.rising_cycle import Form
+from ...kernels.gpp.whole_tally import WholeTally
+from ...kernels.laws.failure_free import FAILURE_FREE_AGE, failure_free_age
+from ...kernels.laws.hazard import Law
+from ...kernels.parameters import Columns, Number
+from ...kernels.renewal.economy import DISCOUNT_RATE, Economy
+from ...kernels.renewal.larger_counts import FEW_COUNTS
+from ..base import Model, count_capacities
+from ..route import Pass, Route
+from . import in_service, shared_passes
+
+
+def find_routes(
+    model: Model, law: Law, repair_limit: RepairLimit | None, economy: Economy, columns: Columns
+) -> Iterator[Route]:
+    """`economy` is the study's. A row whose discount rate is 0 takes a route without discounting."""
+    age = _age(model)
+
+    def elasticities(evaluator: Evaluator) -> Pass:
+        kinks = kink_ages(law, columns)
+        kernel = Elasticities(evaluator, model.continuous, age, repair_limit, kinks, economy.availability)
+        return EachRow(kernel, lambda given: {**given, **shared_passes.OWN_MARCH.columns})
+
+    discounted = np.asarray(economy.discounts and columns[DISCOUNT_RATE] >= np.finfo(float).tiny)
+    for discounts, (delayed, by_delay), (capacity, by_count) in product(
+        np.unique(discounted).tolist(), _delays(model, law, columns), _count_limits(model, columns)
+    ):
+        terms, unlimited = replace(economy, discounts=discounts), replace(delayed, discounted=discounts)
+        variant = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
+        general = shared_passes.passes(variant, terms, age, model.problem.search.optimizer)
+        in_use = in_service.passes(variant, terms, columns) if in_service.OUTPUT in model.outputs else ()
+        others = [(in_service.OUTPUT, each) for each in in_use]
+        if discounts and law.traits.concave_tail:
+            others.append(("repairs", EachRow(WholeTally())))
+        for (fast, evaluators, by_kernel), (savings, by_saving) in product(
+            _fast_passes(model, variant, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
+        ):
+            rows = _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving)
+            if rows.any():
+                evaluators = (*evaluators, Marched(variant, terms)) if model.problem.elasticities else ()
+                yield Route(
+                    rows,
+                    (*fast, *general),
+                    tuple(map(elasticities, evaluators)),
+                    (*(("saving", each) for each in savings if not economy.availability), *others),
+                    # Under the availability objective there may be no costs.
+                    witness="theta",
+                )
+
+
+def _all_of(*masks: Any) -> Any:
+    """NumPy combines an array with one truth value many times slower than with another array."""
+    if not all(np.ndim(mask) or mask for mask in masks):
+        return np.False_
+    return reduce(np.logical_and, [mask for mask in masks if np.ndim(mask)] or [np.True_])
+
+
+def _age(model: Model) -> Literal["none", "given", "optimised"]:
+    if "T" not in model.variables:
+        return "none"
+    return "given" if "T" in model.given else "optimised"
+
+
+def kink_ages(law: Law, columns: Columns) -> tuple[tuple[Number, ...], ...]:
+    """The ages at which the hazard may jump, each as a sum of numbers and parameters."""
+    free = () if failure_free_age(law, columns) is None else (FAILURE_FREE_AGE.name,)
+    return (*[free] * len(free), *((*free, age) for age in law.traits.kinks))
+
+
+def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant, Any]]:
+    """A delay changes nothing where repairs do no harm."""
+    pmf = model.problem.m_pmf
+    counts = np.asarray(any(pmf[1:]) if pmf else columns["m"])
+    counted, timed = (
+        (columns["theta"] > 0) & (delay > 0) if delay.any() else np.False_
+        for delay in (counts, columns["onset"])
+    )
+    # Rows with a delay or a count limit are `published` only if p = 0, where the two formulas agree.
+    published = model.problem.formula == "published" and model.problem.policy == "age"
+    yield Variant(law, published), ~(counted | timed)
+    if timed.any():
+        yield Variant(law, delay="time"), timed
+    if pmf:
+        yield Variant(law, delay="count", m_pmf=pmf), counted
+    elif counted.any():
+        for capacity, rows in count_capacities(counts, smallest=15):
+            if rows.any():
+                yield Variant(law, delay="count", m_capacity=capacity), counted & rows
+
+
+def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
+    if "k" in model.given:
+        yield from (each for each in count_capacities(columns["k"], smallest=32) if each[1].any())
+    else:
+        yield model.problem.search.max_count if "k" in model.variables else 0, np.True_
+
+
+def _features(variant: Variant, economy: Economy, age_limit: bool, columns: Columns) -> set[Feature]:
+    used = {
+        Feature.AGE_LIMIT: age_limit,
+        Feature.COUNT_LIMIT: variant.k_capacity > 0,
+        Feature.TIME_DELAY: variant.delay == "time",
+        Feature.COUNT_DELAY: variant.delay == "count",
+        Feature.RANDOM_DELAY: variant.m_pmf is not None,
+        Feature.PUBLISHED: variant.published,
+        Feature.FAILURE_FREE_AGE: failure_free_age(variant.law, columns) is not None,
+        Feature.DISCOUNT: economy.discounts,
+        Feature.DOWNTIME: economy.stops,
+    }
+    return {feature for feature in Feature if used[feature]}
+
+
+def _served(kernel: Any, variant: Variant, economy: Economy, age_limit: bool, columns: Columns) -> Any:
+    """The rows that a fast kernel can take."""
+    has_features = _features(variant, economy, age_limit, columns) <= kernel.serves
+    return np.asarray(has_features and kernel.suits(variant.law, columns))
+
+
+def _forms(variant: Variant, economy: Economy, columns: Columns) -> Iterator[tuple[Form, Any]]:
+    """θ = 0 is worth a kernel of its own only with discounting, which needs more integrals."""
+    ends = columns["p"] > 0
+    if not economy.discounts:
+        yield from ((Form(variant.published, each), ends == each) for each in (True, False))
+        return
+    ends, harms = ends | economy.stops, columns["theta"] > 0
+    yield Form(False, ends=True), harms
+    yield from ((Form(False, each, harms=False), ~harms & (ends == each)) for each in (True, False))
+
+
+def _fast_passes(
+    model: Model, variant: Variant, economy: Economy, columns: Columns
+) -> Iterator[tuple[tuple[Pass, ...], tuple[Evaluator, ...], Any]]:
+    law, search, age_limit = variant.law, model.problem.search, "T" in model.variables
+    rising, power = (
+        _served(kernel, variant, economy, age_limit, columns) for kernel in (RisingAge, PowerCount)
+    )
+    if rising.any():
+        age: Literal["free", "bounded", "given"] = "free" if search.age_bounds == (0, np.inf) else "bounded"
+        age = "given" if "T" in model.given else age
+        for form, rows in _forms(variant, economy, columns):
+            kernel = RisingAge(law, form, age, search.optimizer, economy)
+            yield (EachRow(kernel),), (RisingCycle(law, form, economy),), _all_of(rising, rows)
+    if power.any():
+        yield (EachRow(PowerCount(law, variant.k_capacity, economy)),), (), power
+    # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
+    is_ordered = variant.delay != "time" and not variant.m_pmf and law.traits.rises(columns)
+    has_many = "k" in model.optimised and variant.k_capacity >= 2 * FEW_COUNTS
+    bounded = _all_of(has_many, is_ordered, ~power)
+    if bounded.any():
+        yield (shared_passes.few_counts(variant, economy, _age(model), search.optimizer),), (), bounded
+    yield (), (), _all_of(~rising, ~power, ~bounded)
+
+
+def _savings(
+    unlimited: Variant, economy: Economy, has_count_limit: bool, columns: Columns
+) -> Iterator[tuple[tuple[Pass, ...], Any]]:
+    """The passes for `saving`, where the one that solved a row did not give it."""
+    general = shared_passes.savings(unlimited, economy)
+    # With no count limit, the fast kernel has already tried this rule for a discounted cycle.
+    served = _all_of(
+        has_count_limit or not economy.discounts, _served(RisingLife, unlimited, economy, False, columns)
+    )
+    fast = shared_passes.saving_by(RisingLife(unlimited.law, economy.discounts), unlimited, economy)
+    yield (replace(fast, least_width=0), *general), served
+    yield general, ~served

@@ -1,0 +1,1 @@
+"""How a study specifies a lifetime law: by a stated life, by components, or as a system."""

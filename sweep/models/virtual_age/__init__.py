@@ -1,0 +1,1 @@
+"""The `virtual_age` model: its parameters, and the route of passes that each row takes."""
