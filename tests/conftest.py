@@ -1,11 +1,15 @@
 """Fixtures that all tests share."""
 
+import functools
 import os
 from typing import NamedTuple
 
 import pytest
 
+import sweep
 from sweep.cli import execute
+
+from .support.studies import STUDIES, TABLES
 
 
 def pytest_configure(config):
@@ -29,3 +33,20 @@ def cli(capsys):
         return CommandResult(status, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def runs(tmp_path_factory):
+    """`runs(name)` is the folder of that study's run, which is solved when first asked for."""
+    folder = tmp_path_factory.mktemp("runs")
+    for name, text in TABLES.items():
+        (folder / name).write_text(text, "utf-8")
+
+    @functools.cache
+    def solved(name):
+        study = dict(STUDIES[name])
+        if "scenarios" in study:
+            study["scenarios"] = str(folder / study["scenarios"])
+        return sweep.run(study, out=folder / name, chunk_size=3001, quiet=True).path
+
+    return solved

@@ -4,7 +4,7 @@ import pandas as pd
 
 import sweep
 
-from ..reference import DATA
+from ..support.paths import DATA
 
 RECORDS = DATA / "records"
 

@@ -17,9 +17,8 @@ import pytest
 import sweep
 from sweep.study import load_study
 
+from ..support.paths import ROOT
 from .support import RECORDS, public, weibull
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_csv_holds_both_tables_in_full(cli):

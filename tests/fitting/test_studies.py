@@ -4,7 +4,6 @@ import html
 import pickle
 import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records
 from sweep.study import fitted, load_study
 
+from ..support.paths import ROOT
 from .support import RECORDS, by_parameter, public, weibull
 
 COSTS = {"p": 1, "cost_planned": 1, "cost_failure": 6}
@@ -202,7 +202,7 @@ def test_a_table_that_cannot_be_joined_is_refused(fleet, tmp_path, table, words)
 
 
 def test_the_readme_prints_the_interval_that_it_shows(cli, tmp_path):
-    root = Path(__file__).parents[2]
+    root = ROOT
     name, shown = re.search(
         r"sweep run (configs/\S+).*?```text\n(.*?)```", (root / "README.md").read_text("utf-8"), re.S
     ).groups()

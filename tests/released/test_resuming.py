@@ -7,7 +7,7 @@ import pytest
 
 import sweep
 
-from ..reference import DATA
+from ..support.paths import DATA
 
 RUNS = sorted((DATA / "released").glob("*/runs/*"))
 

@@ -7,7 +7,7 @@ import pytest
 from sweep.runs.layout import Layout
 from sweep.study import load_study
 
-from ..reference import DATA
+from ..support.paths import DATA
 from . import surface
 
 RELEASES = {

@@ -4,7 +4,6 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -18,9 +17,8 @@ from sweep.runs.progress import Progress
 from sweep.solving.solver import Solver
 from sweep.study import load_study
 
+from ..support.paths import ROOT
 from .support import ROWS, STUDY, parts
-
-ROOT = Path(__file__).parents[2]
 
 
 def imported_by(*arguments):

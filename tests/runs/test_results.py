@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import duckdb
 import jax
@@ -20,9 +19,10 @@ from sweep.runs import open_run, plan
 from sweep.runs.layout import Layout
 from sweep.study import load_study
 
+from ..support.paths import DATA
 from .support import ROWS, parts, solve_directly
 
-FORMAT_1 = Path(__file__).parents[1] / "data" / "run_format_1"
+FORMAT_1 = DATA / "run_format_1"
 FLEET = """
 model = "monotone"
 process = "geometric"

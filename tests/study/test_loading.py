@@ -2,7 +2,6 @@ import codecs
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pytest
 from sweep.study import limits, load_study
 from sweep.study.lines import line_of
 
+from ..support.paths import ROOT
 from .support import TEXT, columns, refusal, settings, study
 
 DESIGN = "\n[design]\nsamples = 8"
@@ -205,7 +205,7 @@ def test_a_small_study_imports_nothing_heavy(path):
         "study.scenarios(0, 9); print(*sys.modules)"
     )
     command = [sys.executable, "-c", script, path]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=Path(__file__).parents[2])
+    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT)
     loading, repeating = (set(line.split()) for line in done.stdout.splitlines())
     assert "pyarrow.compute" not in loading
     assert not repeating & {"pandas", "scipy", "openpyxl", "pyarrow.csv"}

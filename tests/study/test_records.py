@@ -2,7 +2,6 @@ import json
 import math
 import pickle
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from sweep import SweepError
 from sweep.study import Study, differences, load_study, sequences
 
+from ..support.paths import DATA
 from .support import TEXT, columns, study
 
 UNIT = {"distribution": "uniform", "low": 0, "high": 1}
@@ -44,7 +44,7 @@ def test_a_record_gives_the_study_back(tmp_path):
 
 
 def test_a_system_survives_its_record():
-    system = tomllib.loads((Path(__file__).parents[1] / "data" / "pipeline_system.toml").read_text())
+    system = tomllib.loads((DATA / "pipeline_system.toml").read_text())
     system["system"]["elements"]["main"]["transitions"][0]["coefficient"] = "wear"
     loaded = study({"law": "multistate", **system}, shape=None, scale=None, demand=[1, 2], wear=[0.4, 0.5])
     copy = Study.from_record(through_json(loaded))

@@ -1,0 +1,79 @@
+"""The time left for the unit now in service."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.errors import InputError
+
+from ...support.reference import assert_cases, case_groups
+from .economic_oracle import time_left_faults
+from .scenarios import draw, row_at, with_economics
+
+pytestmark = pytest.mark.filterwarnings("ignore:discount_rate")
+
+CASES = case_groups("in_service")
+ROW = {"law": "weibull", "shape": 2.5, "scale": 3, "theta": 0, "p": 0.2}
+ROW |= {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
+
+
+@pytest.mark.parametrize("label", CASES)
+def test_reference_cases(label):
+    assert_cases(CASES[label])
+
+
+@pytest.mark.parametrize("changes", [{}, {"failure_free_age": 2}])
+def test_without_harm_it_is_what_is_left_of_the_best_age(changes):
+    ages = np.array([0, 1, 3, 50])
+    frame = sweep.solve(**ROW | changes, current_age=ages, current_failures=3)
+    np.testing.assert_allclose(frame.time_left, np.maximum(frame["T"] - ages, 0), rtol=1e-8)
+    plain = sweep.solve(**ROW | changes)
+    assert [name for name in frame if name not in plain] == ["current_age", "current_failures", "time_left"]
+    assert set(frame["T"]) == set(plain["T"])
+
+
+def test_under_availability_too():
+    downtimes = {"downtime_planned": 0.1, "downtime_failure": 0.9, "objective": "availability"}
+    row = sweep.solve(**ROW, **downtimes, current_age=0.5).iloc[0]
+    assert row.time_left == pytest.approx(row["T"] - 0.5, rel=1e-8)
+
+
+def test_a_unit_that_only_improves_is_kept():
+    frame = sweep.solve(**ROW | {"shape": [0.7, 0.7, 1, 1], "p": [0, 1, 0, 1]}, current_age=2)
+    assert list(frame.time_left) == [np.inf] * 4
+
+
+@pytest.mark.parametrize("economics", [False, True], ids=["plain", "discounted"])
+def test_no_time_on_a_dense_grid_is_better(economics):
+    rng, columns = np.random.default_rng(5), draw("weibull", 150, seed=5)
+    columns["shape"] = np.minimum(columns["shape"], rng.uniform(0.6, 4, 150))
+    if economics:
+        columns = with_economics(columns, seed=5)
+        columns["discount_rate"] += 0.01 / columns["scale"]
+    columns["current_age"] = columns["scale"] * np.exp(rng.uniform(-4, 0.5, 150))
+    columns["current_failures"] = rng.integers(0, 4, 150)
+    frame = sweep.solve(law="weibull", **columns)
+    assert "failed" not in set(frame.status)
+    assert (frame.time_left.between(0, np.inf, "neither") & (frame["shape"] < 1)).any()
+    for index in range(0, 150, 2):
+        row = row_at(columns, index)
+        assert not time_left_faults("weibull", row, frame.iloc[index]), row
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"onset": 1}, "onset"),
+        ({"m_pmf": [0.5, 0.5]}, "m_pmf"),
+        ({"policy": "age_count"}, "policy 'age_count'"),
+        ({"current_age": None, "current_failures": 2}, "needs current_age"),
+    ],
+)
+def test_what_it_cannot_be_given_with_is_refused_by_name(changes, words):
+    with pytest.raises(InputError, match=words):
+        sweep.solve(**ROW | {"current_age": 1} | changes)
+
+
+def test_harmful_repairs_without_their_number_get_a_warning():
+    with pytest.warns(UserWarning, match="give current_failures"):
+        sweep.solve(**ROW | {"theta": 0.5}, current_age=1)
