@@ -55,6 +55,6 @@ def where_needed(needed: Array, find: Callable[[], State], otherwise: State) -> 
     return lax.cond(any_row(needed), lambda: choose(needed, find(), otherwise), lambda: otherwise)
 
 
-def stored(values: State) -> State:
+def fusion_barrier(values: State) -> State:
     """Compute each array once and keep it. XLA otherwise repeats cheap arithmetic in all that use it."""
     return jax.tree.map(lax.optimization_barrier, values)

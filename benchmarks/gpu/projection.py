@@ -21,7 +21,7 @@ import xxhash
 import sweep
 from sweep.execution import compilation
 from sweep.execution.executor import Executor
-from sweep.execution.programs import ShelfProgram
+from sweep.execution.programs import TableProgram
 from sweep.solving.solver import Solver
 from sweep.study import load_study
 
@@ -81,9 +81,9 @@ def _replaying() -> Callable[[Any, Any], Any]:
             key = program, xxhash.xxh3_64_intdigest(block.reshape(len(block), -1)[:, :64].copy())
             if key not in answers:
                 outputs = jax.block_until_ready(compiled(block, *others))
-                answers[key] = outputs[1] if isinstance(program, ShelfProgram) else outputs
+                answers[key] = outputs[1] if isinstance(program, TableProgram) else outputs
                 return outputs
-            return (others[0], answers[key]) if isinstance(program, ShelfProgram) else answers[key]
+            return (others[0], answers[key]) if isinstance(program, TableProgram) else answers[key]
 
         return answer
 

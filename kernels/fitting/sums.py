@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from .terms import AgeTerms
 
 BLOCK_TERMS = 16
@@ -32,15 +32,15 @@ def _with_derivative(function: Callable[[Row], Any], name: str) -> Callable[[Row
 
 
 def _tile_sums(kind: AgeTerms, values: Array, fields: Array) -> Array:
-    row = dict(zip(kind.parameters, stored(list(values)), strict=True))
+    row = dict(zip(kind.parameters, fusion_barrier(list(values)), strict=True))
     # With the blocks along the last axis, the sums are of whole vectors. Only a flat copy is laid out anew.
-    turned = [stored(field.T.ravel()).reshape(BLOCK_TERMS, TILE_BLOCKS) for field in fields]
+    turned = [fusion_barrier(field.T.ravel()).reshape(BLOCK_TERMS, TILE_BLOCKS) for field in fields]
     terms = partial(kind, terms=dict(zip(kind.fields, turned, strict=True)))
     gradient, hessian = {}, []
     for first, second in combinations_with_replacement(kind.parameters, 2):
         (value, gradient[first]), (_, bend) = _with_derivative(_with_derivative(terms, first), second)(row)
         hessian.append(bend)
-    return jnp.stack([column.sum(0) for column in stored([value, *gradient.values(), *hessian])])
+    return jnp.stack([column.sum(0) for column in fusion_barrier([value, *gradient.values(), *hessian])])
 
 
 def sum_count(parameters: int) -> int:

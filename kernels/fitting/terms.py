@@ -10,7 +10,7 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..laws.hazard import Law
 from ..numerics.elementary import expm1, log, log1p
 
@@ -21,7 +21,7 @@ _CERTAIN = 700.0
 def _log(x: Array) -> Array:
     """ln x, written so that all its first and second derivatives share one division."""
     here = lax.stop_gradient(x)
-    change = (x - here) * stored(1 / here)
+    change = (x - here) * fusion_barrier(1 / here)
     return log(here) + change * (1 - change / 2)
 
 
@@ -38,7 +38,7 @@ class AgeTerms:
 
     def _at(self, row: Row, log_age: Array) -> tuple[Array, Array]:
         hazard = self.law.hazard(row)
-        return hazard.at(log_age - stored(hazard.log_unit))
+        return hazard.at(log_age - fusion_barrier(hazard.log_unit))
 
     def _term(self, row: Row, log_age: Array, failures: Array, exposure: Array) -> Array:
         cumulative, slope = self._at(row, log_age)

@@ -12,7 +12,7 @@ from math import comb
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import stored
+from ..base import fusion_barrier
 
 TERMS = 15
 # ∫Pₙ = αₙ·(Pₙ₊₁ − Pₙ₋₁), with P₋₁ = −P₀. The method folds the term past the last into the last.
@@ -25,10 +25,12 @@ Series = list[Array]
 
 def inverse_pivots(loss: Array) -> Series:
     """Those of 1 + loss·∫."""
-    inverses = [stored(1 / (1 + loss * _ALPHA[0]))]
+    inverses = [fusion_barrier(1 / (1 + loss * _ALPHA[0]))]
     for n in range(1, TERMS):
         diagonal = 1 + loss * _ALPHA[n] if n == TERMS - 1 else 1
-        inverses.append(stored(1 / (diagonal + (loss * inverses[-1]) * loss * (_ALPHA[n - 1] * _ALPHA[n]))))
+        inverses.append(
+            fusion_barrier(1 / (diagonal + (loss * inverses[-1]) * loss * (_ALPHA[n - 1] * _ALPHA[n])))
+        )
     return inverses
 
 
@@ -36,12 +38,14 @@ def next_state(before: Series, start: Array, gain: Array, loss: Array, inverses:
     """The series of the state that begins at `start` and is fed by the state `before`."""
     below = [before[0], *(_ALPHA[n] * before[n] for n in range(TERMS - 1))]
     above = [*(_ALPHA[n] * before[n] for n in range(1, TERMS)), -_ALPHA[-1] * before[-1]]
-    swept = [stored((start + gain * (_ALPHA[0] * below[0] - above[0])) * inverses[0])]
+    swept = [fusion_barrier((start + gain * (_ALPHA[0] * below[0] - above[0])) * inverses[0])]
     for n in range(1, TERMS):
-        swept.append(stored((gain * (below[n] - above[n]) - loss * _ALPHA[n - 1] * swept[-1]) * inverses[n]))
+        swept.append(
+            fusion_barrier((gain * (below[n] - above[n]) - loss * _ALPHA[n - 1] * swept[-1]) * inverses[n])
+        )
     series = [swept[-1]]
     for n in reversed(range(TERMS - 1)):
-        series.append(stored(swept[n] + loss * _ALPHA[n + 1] * inverses[n] * series[-1]))
+        series.append(fusion_barrier(swept[n] + loss * _ALPHA[n + 1] * inverses[n] * series[-1]))
     return series[::-1]
 
 

@@ -11,10 +11,17 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import stored
+from ..base import fusion_barrier
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exprel, log_largest
-from ..renewal.curves.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
+from ..renewal.curves.process import (
+    Curves,
+    LeastRates,
+    Limit,
+    Panel,
+    PanelReading,
+    repairs_and_major_failures,
+)
 from ..renewal.cycle import Tally
 from . import chain
 from .limits import process_limit
@@ -32,7 +39,7 @@ def whole_cycle_tally(p: Array, capacity: int) -> Tally:
     return lax.scan(add, (jnp.zeros_like(p), jnp.ones_like(p)), length=capacity)[1]
 
 
-class _Sums(NamedTuple):
+class _StateSums(NamedTuple):
     """Σwₙ and Σfₙ over the states so far, at each node, up to a factor."""
 
     size: Array
@@ -40,7 +47,7 @@ class _Sums(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Counted:
+class _CountLimited:
     hazard: Hazard
     polya: Polya
     capacity: int
@@ -50,7 +57,7 @@ class _Counted:
         return self.polya.p
 
     @property
-    def quickening(self) -> Array:
+    def intensity_growth(self) -> Array:
         return 1 + self.polya.theta
 
     @property
@@ -72,16 +79,18 @@ class _Counted:
     def lingers(self, totals: Curves[Array]) -> Array:
         return jnp.zeros_like(self.polya.p)
 
-    def _reading(self, panel: Panel, sums: _Sums, weight: Array, error: Array | float = 0.0) -> PanelReading:
+    def _reading(
+        self, panel: Panel, sums: _StateSums, weight: Array, error: Array | float = 0.0
+    ) -> PanelReading:
         """From the sums of each policy, along the first axis, which `weight` turns into t·Σwₙ and t·Σfₙ."""
         p, per_age = self.p, jnp.exp(-panel.x)
-        weight, pace = stored((weight, panel.clock_rate * per_age))
-        size, flow = stored((sums.size[:, -1], sums.flow[:, -1]))
+        weight, pace = fusion_barrier((weight, panel.clock_rate * per_age))
+        size, flow = fusion_barrier((sums.size[:, -1], sums.flow[:, -1]))
         exit_rate = jnp.where(size > 0, (flow - (1 - p) * jnp.pad(flow[:-1], (1, 0))) / size, 1)
         slopes = Curves(sums.size.T * weight[:, None], sums.flow.T * weight[:, None] * pace[:, None], None)
         survival = jnp.maximum(size, 0) * weight[-1] * per_age[-1]
         return PanelReading(
-            slopes, survival, Outlook(exit_rate, 0 * p, 0 * p), error / jnp.where(size > 0, size, jnp.inf)
+            slopes, survival, LeastRates(exit_rate, 0 * p, 0 * p), error / jnp.where(size > 0, size, jnp.inf)
         )
 
 
@@ -91,11 +100,11 @@ class _Panjer(NamedTuple):
     size: Array
     flow: Array
     log_scale: Array
-    sums: _Sums
+    sums: _StateSums
 
 
 @dataclass(frozen=True)
-class CountedTimeDelay(_Counted):
+class CountedTimeDelay(_CountLimited):
     """A Poisson count up to u₀ = Λ(onset), plus a negative binomial one after it. u₀ = 0 is no delay.
 
     Panjer's recursion gives the convolution with positive terms only: with v = u − u₀ and ρ = 1 − e^(−θv),
@@ -111,16 +120,16 @@ class CountedTimeDelay(_Counted):
         theta, p = self.polya
         harmless = jnp.where(panel.clock < self.onset_clock, panel.clock, self.onset_clock)
         harmful = panel.clock - harmless
-        harmless, spread = stored(((1 - p) * harmless, (1 - p) * harmful * exprel(-theta * harmful)))
+        harmless, spread = fusion_barrier(((1 - p) * harmless, (1 - p) * harmful * exprel(-theta * harmful)))
         # States grow like uⁿ/n!, which only a long grid or a short float lets overflow.
         rescales = self.capacity > (32 if p.dtype == jnp.float64 else 8)
         ceiling = log_largest(p) / 2
 
-        def follow(before: _Panjer, n: Array) -> tuple[_Panjer, _Sums]:
+        def follow(before: _Panjer, n: Array) -> tuple[_Panjer, _StateSums]:
             size, flow, log_scale, sums = before
-            weight = stored(jnp.exp(log_scale)) if rescales else 1
-            sums = stored(_Sums(sums.size + weight * size, sums.flow + weight * flow))
-            size = stored((harmless * size + spread * flow) * (1 / (n + 1)))
+            weight = fusion_barrier(jnp.exp(log_scale)) if rescales else 1
+            sums = fusion_barrier(_StateSums(sums.size + weight * size, sums.flow + weight * flow))
+            size = fusion_barrier((harmless * size + spread * flow) * (1 / (n + 1)))
             flow = size + theta * spread * flow
             if rescales:
                 large = flow > jnp.exp(ceiling)
@@ -129,12 +138,12 @@ class CountedTimeDelay(_Counted):
             return _Panjer(size, flow, log_scale, sums), sums
 
         ones = jnp.ones_like(spread)
-        first = _Panjer(ones, ones, panel.x - panel.clock, _Sums(0 * ones, 0 * ones))
+        first = _Panjer(ones, ones, panel.x - panel.clock, _StateSums(0 * ones, 0 * ones))
         weight = ones if rescales else jnp.exp(first.log_scale)
         return state, self._reading(panel, lax.scan(follow, first, self.index)[1], weight)
 
 
-class _States(NamedTuple):
+class _CountStates(NamedTuple):
     """Each state at `clock`, over e^`log_scale`, with a line for each delay."""
 
     sizes: Array
@@ -144,15 +153,15 @@ class _States(NamedTuple):
     decay: Array
 
 
-class _Link(NamedTuple):
+class _CountLink(NamedTuple):
     """A state's series, and the sums up to it."""
 
     series: chain.Series
-    sums: _Sums
+    sums: _StateSums
 
 
 @dataclass(frozen=True)
-class CountedCountDelay(_Counted):
+class CountedCountDelay(_CountLimited):
     """wₙ′ = q·rₙ₋₁·wₙ₋₁ − rₙ·wₙ with rₙ = 1 + θ·max(n − m, 0), for each m in `delays` with its chance."""
 
     delays: Array
@@ -160,13 +169,13 @@ class CountedCountDelay(_Counted):
 
     def start(self) -> Any:
         zero = jnp.zeros_like(self.polya.p)
-        return _States(jnp.where(self.index[:, None] == 0, self.chances, zero), zero, zero, zero)
+        return _CountStates(jnp.where(self.index[:, None] == 0, self.chances, zero), zero, zero, zero)
 
-    def advance(self, state: _States, panel: Panel) -> tuple[Any, PanelReading]:
+    def advance(self, state: _CountStates, panel: Panel) -> tuple[Any, PanelReading]:
         theta, p = self.polya
         passed = panel.clock - state.clock
-        span, places = stored((passed[-1], chain.places_of(passed)))
-        weight = stored(jnp.exp(panel.x + state.log_scale - state.decay * passed))
+        span, places = fusion_barrier((passed[-1], chain.places_of(passed)))
+        weight = fusion_barrier(jnp.exp(panel.x + state.log_scale - state.decay * passed))
 
         def harm(n: Array) -> Array:
             return theta * jnp.maximum(n - self.delays, 0)
@@ -177,20 +186,20 @@ class CountedCountDelay(_Counted):
         # A scan leaves the batch as the last axis, which is how the next scan reads the pivots.
         gains, losses = lax.scan(rates, None, self.index)[1]
 
-        def follow(before: _Link, line: tuple[Any, ...]) -> tuple[_Link, Any]:
+        def follow(before: _CountLink, line: tuple[Any, ...]) -> tuple[_CountLink, Any]:
             n, start, gain, loss, inverses = line
             series = chain.next_state(before.series, start, gain, loss, inverses)
-            values = stored(chain.series_at(series, places))
-            size, flow = values.sum(0), (stored(1 + harm(n))[:, None] * values).sum(0)
-            sums = stored(_Sums(before.sums.size + size, before.sums.flow + flow))
-            return _Link(series, sums), (sums, values[:, -1], chain.unresolved(series).sum())
+            values = fusion_barrier(chain.series_at(series, places))
+            size, flow = values.sum(0), (fusion_barrier(1 + harm(n))[:, None] * values).sum(0)
+            sums = fusion_barrier(_StateSums(before.sums.size + size, before.sums.flow + flow))
+            return _CountLink(series, sums), (sums, values[:, -1], chain.unresolved(series).sum())
 
-        nothing = _Link([0 * state.sizes[0] * span] * chain.TERMS, _Sums(0 * weight, 0 * weight))
+        nothing = _CountLink([0 * state.sizes[0] * span] * chain.TERMS, _StateSums(0 * weight, 0 * weight))
         _, (sums, ends, unresolved) = lax.scan(
             follow, nothing, (self.index, state.sizes, gains, losses, chain.inverse_pivots(losses))
         )
         reading = self._reading(panel, sums, weight, unresolved)
         largest = lax.stop_gradient(jnp.abs(ends).max())
-        decay = lax.stop_gradient(jnp.clip(reading.outlook.exit_rate[-1], 0, 1))
+        decay = lax.stop_gradient(jnp.clip(reading.least_rates.exit_rate[-1], 0, 1))
         log_scale = state.log_scale - state.decay * span + jnp.log(largest)
-        return _States(ends * (1 / largest), log_scale, panel.clock[-1], decay), reading
+        return _CountStates(ends * (1 / largest), log_scale, panel.clock[-1], decay), reading

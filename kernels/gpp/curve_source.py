@@ -19,7 +19,7 @@ from .unlimited import UnlimitedCountDelay, UnlimitedTimeDelay
 
 
 @dataclass(frozen=True)
-class Variant:
+class GppCurveSource:
     """A source of curves."""
 
     law: Law

@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import stored
+from ..base import fusion_barrier
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp
 from ..renewal.curves.process import Curves, Limit, Panel, PanelReading, Process
@@ -36,8 +36,8 @@ class Discounted:
         return self.plain.p
 
     @property
-    def quickening(self) -> Array:
-        return self.plain.quickening
+    def intensity_growth(self) -> Array:
+        return self.plain.intensity_growth
 
     def start(self) -> Any:
         return self.thinned.start()
@@ -55,7 +55,7 @@ class Discounted:
         state, reading = self.thinned.advance(state, panel)
         factor = exp(-self.rate * exp(panel.x))
         slopes = reading.slopes.map(lambda lines: lines * factor[:, None])
-        survival = stored(reading.survival * factor[-1])
+        survival = fusion_barrier(reading.survival * factor[-1])
         # Each failure is the last with the thinned chance. If that is 0, only the present rate is known.
         most = jnp.minimum(1 / self.thinned.p, self.capacity or jnp.inf)
         to_come = jnp.where(most < jnp.inf, survival * most, slopes.failures[-1])

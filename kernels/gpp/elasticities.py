@@ -22,7 +22,7 @@ from ..renewal.curves.tail import find_tail
 from ..renewal.economy import PLAIN, Economy, Terms
 from ..renewal.tail_costs import limit_of
 from ..status import tolerance_of
-from .curve_source import Variant
+from .curve_source import GppCurveSource
 from .repair_limit import RepairLimit
 
 
@@ -37,18 +37,18 @@ class Evaluator(Protocol):
 
 
 @dataclass(frozen=True)
-class Marched:
+class MarchedCycle:
     """Any row, by a march of its own up to its T."""
 
-    variant: Variant
+    source: GppCurveSource
     economy: Economy = PLAIN
 
     @property
     def width(self) -> int:
-        return self.variant.width
+        return self.source.width
 
     def logarithms(self, row: Row) -> tuple[Array, Array, Array]:
-        free, terms = failure_free_age(self.variant.law, row), self.economy.terms(row)
+        free, terms = failure_free_age(self.source.law, row), self.economy.terms(row)
         if free is None and not terms.stoppages:
             return self._after(None, terms)
         free = jnp.zeros_like(row["theta"]) if free is None else free
@@ -67,12 +67,12 @@ class Marched:
     def _after(self, free_age: Array | None, terms: Terms) -> tuple[Array, Array, Array]:
         """For a row whose ages count from the end of `free_age`."""
         row = terms.row
-        march = self.variant.march(row, row.get("T", jnp.inf), interpolates=False)
+        march = self.source.march(row, row.get("T", jnp.inf), interpolates=False)
         costs = terms.costs(march.hazard.log_unit)
         # The start stays where it is, but the clock there follows the parameters.
         march.start = march.start._replace(clock=march.hazard.at(march.start.x)[0])
         point = march.run_whole()
-        tail = find_tail(march, point, self.variant.concave_tail)
+        tail = find_tail(march, point, self.source.concave_tail)
         tail = tail.longer_by(AgeAxis(march.hazard.log_unit, free_age, terms.discount_rate).free_length)
         limit, limit_error = limit_of(tail, costs)
         log_cost = jnp.log(costs.total(tail.tally)) - jnp.log(costs.duration(tail.tally, tail.length))

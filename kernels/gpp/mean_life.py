@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row, choose, stored, where_needed
+from ..base import Row, choose, fusion_barrier, where_needed
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector, double_exponential, erlang_quantiles, ripple, weighted_sums
@@ -95,8 +95,8 @@ def discounted_life(
         return ended, rate * exp(log_age(polya.log_clock_of(log_exposure)))
 
     (ended, spent), (_, spending) = jax.jvp(exponents, (log_last,), (jnp.ones_like(log_last),))
-    power = stored(jnp.where(ended + spent > 0, (ended + spent) / (ended + spending), 1))
-    power = stored(jnp.where(polya.theta > 0, 1, power))
+    power = fusion_barrier(jnp.where(ended + spent > 0, (ended + spent) / (ended + spending), 1))
+    power = fusion_barrier(jnp.where(polya.theta > 0, 1, power))
 
     def term(log_share: Array, weight: Array, *waves: Array) -> list[Array]:
         log_exposure = log_last + power * log_share
@@ -133,10 +133,10 @@ def delayed_mean(
     density = jnp.zeros_like(nodes)
     for n in range(LONGEST_DELAY, 0, -1):
         density = jnp.where(n <= m, 1 + density * q * (nodes / n), 0)
-    earlier = polya.p * weights * stored(density) * of_clock(nodes)
+    earlier = polya.p * weights * fusion_barrier(density) * of_clock(nodes)
 
     quantiles = jnp.asarray(erlang_quantiles(delay_rule[0], LONGEST_DELAY), m.dtype)
-    at_delay = stored(quantiles[jnp.clip(m, 1, LONGEST_DELAY).astype(jnp.int32) - 1])
+    at_delay = fusion_barrier(quantiles[jnp.clip(m, 1, LONGEST_DELAY).astype(jnp.int32) - 1])
 
     def term(clock: Array, weight: Array, *waves: Array) -> list[Array]:
         part = weight * of_clock(at_delay + clock)
@@ -144,7 +144,7 @@ def delayed_mean(
 
     hazards, hazard_weights = _EXPONENTIAL_RULE
     columns = polya.clock_at(jnp.asarray(hazards, m.dtype)), hazard_weights, *ripple(len(hazards))
-    reached = stored(exp(m * log(q))) * jnp.asarray(delay_rule[1], m.dtype)
+    reached = fusion_barrier(exp(m * log(q))) * jnp.asarray(delay_rule[1], m.dtype)
     later, *in_later = (reached * each for each in weighted_sums(term, columns, like=at_delay))
     in_erlang = [[part * wave.astype(m.dtype) for wave in ripple(len(part))] for part in (earlier, later)]
     coarse = sum(jnp.hypot(*map(jnp.sum, waves)) for waves in (*in_erlang, in_later))
@@ -193,7 +193,7 @@ class RisingLife:
     def _discounted(self, row: Row, hazard: Hazard, delayed: Array) -> Tail:
         """The discount at the cycle's end is 1 − r·L, and the thinned p times the discounted failures."""
         log_age, p, rate = inverse_of(self.law, row), row["p"], row[DISCOUNT_RATE] * jnp.exp(hazard.log_unit)
-        polya = stored(Polya.of(row).thinned(lost_in_a_repair(row)))
+        polya = fusion_barrier(Polya.of(row).thinned(lost_in_a_repair(row)))
 
         def with_delay() -> DiscountedLife:
             lost, coarse = delayed_mean(

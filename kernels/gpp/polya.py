@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..numerics.elementary import exp, expm1, exprel, log, log1p, log1prel
 from ..renewal.cycle import Tally
 
@@ -50,13 +50,13 @@ class Polya(NamedTuple):
     def log_survival_and_intensity(self, u: Array) -> tuple[Array, Array]:
         """ln G and `intensity`, for any finite u."""
         theta, p = self
-        log_p = stored(log(jnp.where(p > 0, p, 1)))
-        far = stored((p > 0) & (theta * u + log_p > _FAR))
+        log_p = fusion_barrier(log(jnp.where(p > 0, p, 1)))
+        far = fusion_barrier((p > 0) & (theta * u + log_p > _FAR))
         growth = expm1(jnp.where(far, 0, theta * u))
-        odds, per_theta = self.major_hazard(growth), stored(1 / jnp.where(theta > 0, theta, 1))
+        odds, per_theta = self.major_hazard(growth), fusion_barrier(1 / jnp.where(theta > 0, theta, 1))
         hazard = jnp.where(theta * u < jnp.finfo(u.dtype).eps, self.major_hazard(u), log1p(odds) * per_theta)
         hazard = jnp.where(far, u + log_p * per_theta, hazard)
-        return stored((-hazard, jnp.where(far, 1, 1 + growth) / jnp.where(far, p, 1 + odds)))
+        return fusion_barrier((-hazard, jnp.where(far, 1, 1 + growth) / jnp.where(far, p, 1 + odds)))
 
     def log_published_repairs(self, u: Array, log_survival: Array) -> Array:
         """ln(e^(θu)·G), the integrand of Chien & Chiang's eq. (4), without its cancellation near θ = 1."""

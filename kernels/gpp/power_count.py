@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..laws.hazard import Law
 from ..parameters import Columns
 from ..renewal.counts import best_count, pick
@@ -75,7 +75,7 @@ class PowerCount:
         def add(before: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
             terms, sums = before
             rate_before, rate = (1 + row["theta"] * jnp.maximum(i - row["m"], 0) for i in (n - 1, n))
-            terms = stored(terms * (q * rate_before) / (rate + s))
+            terms = fusion_barrier(terms * (q * rate_before) / (rate + s))
             sums += jnp.matmul(terms, rules, precision="highest")
             return (terms, sums), sums
 

@@ -20,7 +20,7 @@ from ..renewal.economy import PLAIN, Economy
 from ..status import tolerance_of
 from .features import Feature
 from .polya import Polya
-from .rising_cycle import Form, Point, Scenario, Sums
+from .rising_cycle import CycleSums, Form, RisingPoint, Scenario
 
 _ROUGH_NODES, _NODES = 4, 20
 _MAX_STEPS = {"newton": 8, "lbfgs": 40, "adam": 100}
@@ -96,10 +96,14 @@ class RisingAge:
         trusted &= outcome.is_representable(row, hazard.log_unit)
         return outputs | {"error": error, "status": status_of(trusted, at_limit)}
 
-    def _search(self, scenario: Scenario, bounds: tuple[Array, Array]) -> tuple[Point, Sums, Array, Array]:
+    def _search(
+        self, scenario: Scenario, bounds: tuple[Array, Array]
+    ) -> tuple[RisingPoint, CycleSums, Array, Array]:
         """The best age, the sums there, their error, and whether the search converged."""
 
-        def improve(start: Array, nodes: int, within: float, steps: int) -> tuple[Point, Sums, Array, Array]:
+        def improve(
+            start: Array, nodes: int, within: float, steps: int
+        ) -> tuple[RisingPoint, CycleSums, Array, Array]:
             anchor = scenario.point(jnp.clip(start, *bounds))
             sums, error = scenario.sums(anchor, nodes)
             if self.age == "given":

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import expm1, exprel, log
 from ..numerics.quadrature import gauss_legendre, weighted_sums
@@ -43,21 +43,21 @@ class Form(NamedTuple):
     harms: bool = True
 
 
-class Sums(NamedTuple):
+class CycleSums(NamedTuple):
     """The working time of a cycle, and its failures if they are discounted; or their derivatives."""
 
     length: Array
     failures: Array | None = None
 
 
-class Point(NamedTuple):
+class RisingPoint(NamedTuple):
     """An age, with the first two derivatives in s of the sums there, and E·h."""
 
     s: Array
     x: Array
     exposure: Array
-    growth: Sums
-    bend: Sums
+    growth: CycleSums
+    bend: CycleSums
     marginal: Array
     marginal_slope: Array
 
@@ -75,7 +75,11 @@ class Scenario(NamedTuple):
         row: Row = terms.row
         p = row["p"] if form.ends else jnp.zeros_like(row["p"])
         plain = (Polya if form.harms else Poisson)(row["theta"], p)
-        process = stored(plain.thinned(terms.discount.per_repair)) if terms.discount and form.ends else plain
+        process = (
+            fusion_barrier(plain.thinned(terms.discount.per_repair))
+            if terms.discount and form.ends
+            else plain
+        )
         return cls(inverse_of(law, row), plain, process, terms.costs(log_unit), form)
 
     @property
@@ -96,9 +100,9 @@ class Scenario(NamedTuple):
             return in_cost, 0.0
         in_length = costs.stretch(1 - p, p, 0 * p)
         weight = in_cost * (1 - self.rate * costs.stoppages.planned) + self.rate * in_length
-        return stored((weight, (in_cost * costs.stoppages.planned - in_length) / weight))
+        return fusion_barrier((weight, (in_cost * costs.stoppages.planned - in_length) / weight))
 
-    def is_within_reach(self, point: Point) -> Array | bool:
+    def is_within_reach(self, point: RisingPoint) -> Array | bool:
         extent = jnp.maximum(self.process.theta * jnp.exp(point.s), self.process.p * point.exposure)
         if self.costs.discount:
             extent = jnp.maximum(extent, self.rate * jnp.exp(point.x) * (_REACH / _DISCOUNT_REACH))
@@ -110,7 +114,7 @@ class Scenario(NamedTuple):
             return self.costs.rise(*self.process.rates(u, self.form.published))
         return self.weights[0] * self.process.intensity(u)
 
-    def point(self, s: Array) -> Point:
+    def point(self, s: Array) -> RisingPoint:
         def terms(s: Array) -> tuple[tuple[Array, Array], Array]:
             x, stretch = jax.jvp(self.log_age, (s,), (jnp.ones_like(s),))
             u = jnp.exp(s)
@@ -124,12 +128,12 @@ class Scenario(NamedTuple):
         if self.costs.discount:
             hazard, fall = hazard + self.rate * jnp.exp(x), fall + self.rate * pace
         survival = jnp.exp(-hazard)
-        growth, bend = Sums(pace * survival), Sums(survival * (pace_slope - pace * fall))
+        growth, bend = CycleSums(pace * survival), CycleSums(survival * (pace_slope - pace * fall))
         if self.costs.discount:
             failing = u * intensity * survival
             growth = growth._replace(failures=failing)
             bend = bend._replace(failures=failing * (1 + theta * u * (1 - p * intensity) - fall))
-        return stored(Point(s, x, exposure, growth, bend, marginal, slope))
+        return fusion_barrier(RisingPoint(s, x, exposure, growth, bend, marginal, slope))
 
     def _worth(self, age: Array) -> tuple[Array, Any]:
         """What that much working time counts for, and a payment after it."""
@@ -138,7 +142,7 @@ class Scenario(NamedTuple):
         lost = expm1(-self.rate * age)
         return lost * (-1 / self.rate), 1 + lost
 
-    def sums(self, point: Point, nodes: int) -> tuple[Sums, Array]:
+    def sums(self, point: RisingPoint, nodes: int) -> tuple[CycleSums, Array]:
         """L(T) = a(T)·S(T) + ∫₀^Λ(T) a(t(u))·(−G′(u)) du, where a(t) = (1 − e^(−rt))/r.
 
         The same nodes integrate −G′, −G′·ln G and (u·a)′, whose integrals are known. Between them they have
@@ -146,14 +150,14 @@ class Scenario(NamedTuple):
         discounted failures, (u·G·e^(−rt))′ does the same.
         """
         if not self.integrates:
-            return Sums(jnp.exp(point.x)), jnp.zeros_like(point.x)
+            return CycleSums(jnp.exp(point.x)), jnp.zeros_like(point.x)
         p, end, discounts = self.process.p, jnp.exp(point.s), self.costs.discount is not None
 
         def term(share: Array, log_share: Array, weight: Array) -> tuple[Array, ...]:
             hazard, intensity = self.process.hazard_and_intensity(end * share)
             x, stretch = jax.jvp(self.log_age, (point.s + log_share,), (jnp.ones_like(end),))
             alive = weight * jnp.exp(-hazard) if self.form.ends else weight * jnp.ones_like(x)
-            density, t = stored((intensity * alive, jnp.exp(x)))
+            density, t = fusion_barrier((intensity * alive, jnp.exp(x)))
             worth, value = self._worth(t)
             area = weight * (worth + t * stretch * value)
             if not discounts:
@@ -172,17 +176,17 @@ class Scenario(NamedTuple):
         residual = jnp.abs(p * failed + survival - 1) + jnp.abs(p * moment + (1 + hazard) * survival - 1)
         error = (residual * age + p * jnp.abs(area - end * age)) / length
         if not discounts:
-            return stored((Sums(length), error))
+            return fusion_barrier((CycleSums(length), error))
         failures, known = discounted
         in_failures = jnp.abs(failed - point.exposure * exprel(-hazard)) + jnp.abs(
             known - end * survival * value
         )
-        return stored((Sums(length, failures), error + in_failures / failures))
+        return fusion_barrier((CycleSums(length, failures), error + in_failures / failures))
 
-    def sums_near(self, anchor: Point, sums: Sums, point: Point) -> Sums:
+    def sums_near(self, anchor: RisingPoint, sums: CycleSums, point: RisingPoint) -> CycleSums:
         """Carry the sums from `anchor` to `point` by the trapezium rule with end corrections."""
         if not self.integrates:
-            return Sums(jnp.exp(point.x))
+            return CycleSums(jnp.exp(point.x))
         gap = point.s - anchor.s
 
         def carry(total: Array, growth: Array, later: Array, bend: Array, later_bend: Array) -> Array:
@@ -190,13 +194,13 @@ class Scenario(NamedTuple):
 
         return jax.tree.map(carry, sums, anchor.growth, point.growth, anchor.bend, point.bend)
 
-    def tally(self, point: Point, sums: Sums) -> Tally:
+    def tally(self, point: RisingPoint, sums: CycleSums) -> Tally:
         if sums.failures is None:
             return self.process.tally(point.exposure, self.form.published)
         survival = jnp.exp(-self.process.p * point.exposure - self.rate * jnp.exp(point.x))
         return Tally((1 - self.plain.p) * sums.failures, self.plain.p * sums.failures, survival)
 
-    def derivatives(self, point: Point, sums: Sums) -> tuple[Array, Array]:
+    def derivatives(self, point: RisingPoint, sums: CycleSums) -> tuple[Array, Array]:
         """The logarithm of the equation's left side, and its slope. It is nearly linear in s."""
         tally, (weight, lead) = self.tally(point, sums), self.weights
         length, least = sums.length + lead, jnp.finfo(weight.dtype).eps
@@ -204,7 +208,7 @@ class Scenario(NamedTuple):
             accrued = self.costs.rise(tally.repairs, tally.p_failure)
         else:
             accrued = weight * (tally.repairs + tally.p_failure)
-        balance = stored(jnp.maximum(point.marginal * length - accrued, least))
+        balance = fusion_barrier(jnp.maximum(point.marginal * length - accrued, least))
         slope = point.marginal_slope * length / balance
         if self.costs.stoppages:
             # The left side can be negative at first. Step on.

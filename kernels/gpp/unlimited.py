@@ -7,11 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import any_row, stored, where_needed
+from ..base import any_row, fusion_barrier, where_needed
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp, log, log_largest
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
-from ..renewal.curves.process import Curves, Limit, Outlook, Panel, PanelReading, repairs_and_major_failures
+from ..renewal.curves.process import (
+    Curves,
+    LeastRates,
+    Limit,
+    Panel,
+    PanelReading,
+    repairs_and_major_failures,
+)
 from ..renewal.cycle import Tally
 from . import chain
 from .limits import unlimited_limit
@@ -29,7 +36,7 @@ class _Unlimited:
         return self.polya.p
 
     @property
-    def quickening(self) -> Array:
+    def intensity_growth(self) -> Array:
         return 1 + self.polya.theta
 
     def opening(self, age: Array, clock: Array) -> Curves[Array]:
@@ -61,9 +68,9 @@ class _Unlimited:
         )
         # Without major failures, the intensity I obeys I′ ≥ θ·(I − 1).
         repair_rate, growth = (jnp.where(p > 0, 0, rate) for rate in (intensity, theta * (1 - 1 / intensity)))
-        outlook = Outlook(self.polya.major_hazard(intensity)[None], repair_rate, growth)
+        least_rates = LeastRates(self.polya.major_hazard(intensity)[None], repair_rate, growth)
         return PanelReading(
-            stored(slopes).map(lambda slope: slope[:, None]), jnp.exp(log_survival[-1:]), outlook
+            fusion_barrier(slopes).map(lambda slope: slope[:, None]), jnp.exp(log_survival[-1:]), least_rates
         )
 
 
@@ -78,10 +85,10 @@ class UnlimitedTimeDelay(_Unlimited):
 
     def advance(self, state: Any, panel: Panel) -> tuple[Any, PanelReading]:
         harmless = jnp.where(panel.clock < self.onset_clock, panel.clock, self.onset_clock)
-        harmful = stored(panel.clock - harmless)
+        harmful = fusion_barrier(panel.clock - harmless)
         log_survival, intensity = self.polya.log_survival_and_intensity(harmful)
-        log_survival = stored(log_survival - self.polya.major_hazard(harmless))
-        failing = stored(intensity * exp(log_survival))
+        log_survival = fusion_barrier(log_survival - self.polya.major_hazard(harmless))
+        failing = fusion_barrier(intensity * exp(log_survival))
         repairing = failing
         if self.published:
             # That formula has no delay. Where no failure is repaired, it must not overflow.
@@ -92,7 +99,7 @@ class UnlimitedTimeDelay(_Unlimited):
         return state, self._reading(panel, log_survival, failing, repairing, intensity[-1])
 
 
-class _Mixture(NamedTuple):
+class _DelayMixture(NamedTuple):
     """D = Σ chancesⱼ·Dⱼ and S = weights₀·G + p·Σ_{j≥1} weightsⱼ·Dⱼ, up to the `longest` delay."""
 
     chances: Array
@@ -100,14 +107,14 @@ class _Mixture(NamedTuple):
     longest: Array
 
 
-class _States(NamedTuple):
+class _DelayStates(NamedTuple):
     """ln Dⱼ at `clock`, for each j."""
 
     logs: Array
     clock: Array
 
 
-class _Link(NamedTuple):
+class _DelayLink(NamedTuple):
     """The chain up to state `j`, whose `series` is relative to its value at the start of the step."""
 
     j: Array
@@ -129,7 +136,7 @@ class UnlimitedCountDelay(_Unlimited):
     neighbours can differ by more than a float can hold, and stepped with the decay of D₀ taken out.
     """
 
-    mixture: _Mixture
+    mixture: _DelayMixture
 
     @classmethod
     def of(cls, hazard: Hazard, polya: Polya, chances: Array) -> "UnlimitedCountDelay":
@@ -138,10 +145,10 @@ class UnlimitedCountDelay(_Unlimited):
 
         weights = lax.scan(add, 0 * polya.p, chances, reverse=True)[1]
         longest = jnp.where(chances > 0, jnp.arange(len(chances), dtype=jnp.int32), 0).max()
-        return cls(hazard, polya, False, stored(_Mixture(chances, weights, longest)))
+        return cls(hazard, polya, False, fusion_barrier(_DelayMixture(chances, weights, longest)))
 
     def start(self) -> Any:
-        return _States(jnp.zeros_like(self.mixture.chances), jnp.zeros_like(self.p))
+        return _DelayStates(jnp.zeros_like(self.mixture.chances), jnp.zeros_like(self.p))
 
     def _first_state(self, u: Array) -> tuple[Array, Array]:
         """D₀ as an exponent and a factor, which must not overflow where p = 0."""
@@ -150,55 +157,59 @@ class UnlimitedCountDelay(_Unlimited):
             p > 0, lambda: self.polya.log_survival_and_intensity(u), (theta * u, jnp.ones_like(u))
         )
 
-    def advance(self, state: _States, panel: Panel) -> tuple[Any, PanelReading]:
+    def advance(self, state: _DelayStates, panel: Panel) -> tuple[Any, PanelReading]:
         theta, p = self.polya
         chances, weights, longest = self.mixture
         logs, passed = state.logs, panel.clock - state.clock
         hazard = self.polya.major_hazard(self.polya.intensity(state.clock))
-        span, decay = stored((passed[-1], lax.stop_gradient(hazard - theta * (1 - hazard))))
-        steps = stored(span * jnp.asarray(np.append(gauss_legendre(chain.TERMS)[0], 1), p.dtype))
+        span, decay = fusion_barrier((passed[-1], lax.stop_gradient(hazard - theta * (1 - hazard))))
+        steps = fusion_barrier(span * jnp.asarray(np.append(gauss_legendre(chain.TERMS)[0], 1), p.dtype))
         exponent, factor = self._first_state(state.clock + steps)
         forcing = factor * exp(exponent - logs[0] + decay * steps)
-        coefficients = stored(combine(np.pad(to_legendre(chain.TERMS), ((0, 1), (0, 0))), forcing))
+        coefficients = fusion_barrier(combine(np.pad(to_legendre(chain.TERMS), ((0, 1), (0, 0))), forcing))
 
         index = jnp.arange(len(logs), dtype=jnp.int32)
-        top = stored(lax.stop_gradient(jnp.where(chances > 0, logs, -jnp.inf).max()))
+        top = fusion_barrier(lax.stop_gradient(jnp.where(chances > 0, logs, -jnp.inf).max()))
         sizes = exp(logs - top)
-        in_failing = stored(jnp.where(chances > 0, chances * sizes, 0))
-        in_survival = stored(jnp.where((index > 0) & (index <= longest) & (p > 0), p * weights * sizes, 0))
-        gains = stored((1 - p) * span * exp(jnp.roll(logs, 1) - logs))
-        loss = stored(jnp.maximum(1 - decay, 0) * span)
+        in_failing = fusion_barrier(jnp.where(chances > 0, chances * sizes, 0))
+        in_survival = fusion_barrier(
+            jnp.where((index > 0) & (index <= longest) & (p > 0), p * weights * sizes, 0)
+        )
+        gains = fusion_barrier((1 - p) * span * exp(jnp.roll(logs, 1) - logs))
+        loss = fusion_barrier(jnp.maximum(1 - decay, 0) * span)
         inverses = chain.inverse_pivots(loss)
 
-        def follow(link: _Link) -> _Link:
+        def follow(link: _DelayLink) -> _DelayLink:
             j = link.j + 1
-            gain = stored(jnp.where(j <= longest, gains[j], 0))
+            gain = fusion_barrier(jnp.where(j <= longest, gains[j], 0))
             series = chain.next_state(link.series, jnp.ones_like(gain), gain, loss, inverses)
-            terms, end = stored((jnp.stack([*series, 0 * gain]), chain.at_end(series)))
+            terms, end = fusion_barrier((jnp.stack([*series, 0 * gain]), chain.at_end(series)))
             error = jnp.where(j <= longest, chain.unresolved(series) / jnp.abs(end), 0)
             mixtures = link.in_failing + in_failing[j] * terms, link.in_survival + in_survival[j] * terms
-            return _Link(j, series, *mixtures, link.ends.at[j].set(end), jnp.maximum(link.error, error))
+            return _DelayLink(j, series, *mixtures, link.ends.at[j].set(end), jnp.maximum(link.error, error))
 
         series = list(coefficients[:-1])
         error = chain.unresolved(series) / jnp.abs(forcing[-1])
-        link = _Link(
+        link = _DelayLink(
             jnp.int32(0), series, in_failing[0] * coefficients, 0 * coefficients, 1 + 0 * logs, error
         )
         link = lax.while_loop(lambda link: any_row(link.j < longest), follow, link)
 
-        places = stored(chain.places_of(passed))
+        places = fusion_barrier(chain.places_of(passed))
         # In units of e^shift, since a heavy tail of the law can outlive the underflow of S.
-        failing, shift = stored((chain.series_at(list(link.in_failing[:-1]), places), top - decay * passed))
+        failing, shift = fusion_barrier(
+            (chain.series_at(list(link.in_failing[:-1]), places), top - decay * passed)
+        )
 
         def survive() -> Array:
             harmful, _ = self.polya.log_survival_and_intensity(panel.clock)
-            surviving = stored(chain.series_at(list(link.in_survival[:-1]), places))
+            surviving = fusion_barrier(chain.series_at(list(link.in_survival[:-1]), places))
             return shift + log(weights[0] * exp(harmful - shift) + surviving)
 
         log_survival = where_needed(p > 0, survive, jnp.zeros_like(shift))
         intensity = failing[-1] * jnp.exp(shift[-1] - log_survival[-1])
-        failing = stored(failing * exp(shift))
+        failing = fusion_barrier(failing * exp(shift))
         reading = self._reading(panel, log_survival, failing, failing, intensity)
         later = jnp.where(index <= longest, logs + log(link.ends) - decay * span, 0)
-        later = jnp.where(index == 0, stored(exponent[-1] + log(factor[-1])), later)
-        return _States(later, panel.clock[-1]), reading._replace(error=link.error)
+        later = jnp.where(index == 0, fusion_barrier(exponent[-1] + log(factor[-1])), later)
+        return _DelayStates(later, panel.clock[-1]), reading._replace(error=link.error)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..numerics.elementary import exp, exprel, log, softplus
 from ..parameters import NON_NEGATIVE, POSITIVE, Parameter, Rule
 from .hazard import Hazard, Law, Traits
@@ -39,13 +39,13 @@ class Aged:
 
     def hazard(self, row: Row) -> Hazard:
         new, factor, is_new = self.law.hazard(row), row[FACTOR.name], row[AGE.name] == 0
-        now = stored(new.log_age(jnp.where(is_new, 1, row[AGE.name])))
-        before, rate_now = stored(new.at(now))
+        now = fusion_barrier(new.log_age(jnp.where(is_new, 1, row[AGE.name])))
+        before, rate_now = fusion_barrier(new.at(now))
 
         def at(x: Array) -> tuple[Array, Array]:
-            gap = stored(softplus(x - now))
-            total = stored(jnp.where(is_new, x, now + gap))
-            clock, rate = stored(new.at(total))
+            gap = fusion_barrier(softplus(x - now))
+            total = fusion_barrier(jnp.where(is_new, x, now + gap))
+            clock, rate = fusion_barrier(new.at(total))
             # While the difference cancels, the logarithmic mean of the rates at the two ends is better.
             by_rates, passed = gap * rate_now * exprel(log(rate / rate_now)), clock - before
             rounding = 8 * jnp.finfo(x.dtype).eps * (clock + rate * (1 + jnp.abs(total)))

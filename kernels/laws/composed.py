@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..numerics.elementary import exp, expm1, log, log1p
 from ..parameters import NON_NEGATIVE, Number, Parameter, Rule, rule_for, swept_parameters
 from .failure_free import FAILURE_FREE_AGE, delayed_hazard
@@ -144,12 +144,12 @@ class Mixture(Composed):
         logs = [jnp.where(share > 0, log(share), -jnp.inf) for share in shares]
 
         def at(x: Array) -> tuple[Array, Array]:
-            clocks, rates = zip(*(stored(part.hazard.at(x)) for part in parts), strict=True)
+            clocks, rates = zip(*(fusion_barrier(part.hazard.at(x)) for part in parts), strict=True)
             depths = list(map(jnp.subtract, clocks, logs))
-            least = stored(lax.stop_gradient(reduce(jnp.minimum, depths)))
+            least = fusion_barrier(lax.stop_gradient(reduce(jnp.minimum, depths)))
             # Each kind's share of the survivors, up to a factor.
             sizes = [exp(least - depth) for depth in depths]
-            sizes = stored([jnp.where(size > 0, size, 0) for size in sizes])
+            sizes = fusion_barrier([jnp.where(size > 0, size, 0) for size in sizes])
             spared = (expm1(jnp.where(clock < 80, -clock, -80)) for clock in clocks)
             failed = -reduce(jnp.add, map(jnp.multiply, shares, spared))
             size = reduce(jnp.add, sizes)

@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import stored
+from ..base import fusion_barrier
 from ..numerics.elementary import expm1, log
 from ..parameters import NON_NEGATIVE, Columns, Parameter
 from .hazard import Hazard, Law
@@ -32,7 +32,7 @@ def failure_free_age(law: Law, columns: Columns) -> Any:
 def delayed_hazard(hazard: Hazard, age: Array) -> Hazard:
     """The hazard that begins at `age`, on the same axis. At a kink it has its limit from the left."""
     begins = jnp.where(age > 0, hazard.log_age(jnp.where(age > 0, age, 1)), -jnp.inf)
-    begins, risen = stored((begins, begins + RAMP))
+    begins, risen = fusion_barrier((begins, begins + RAMP))
 
     def at(x: Array) -> tuple[Array, Array]:
         is_past, is_rising = x > risen, x > begins

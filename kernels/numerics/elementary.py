@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import stored
+from ..base import fusion_barrier
 
 # ln 2 in two parts, the first short enough to be multiplied by an exponent exactly.
 _LN2_HIGH = {32: 0.693359375, 64: 0.6931471803691238}
@@ -47,7 +47,7 @@ def _logarithm(whole: Array, x: Array, offset: float, shift: Array | int = 0) ->
     s = excess / (2 + excess)
     series = polynomial(s * s, [2 / (2 * n + 1) for n in range(10 if info.bits == 64 else 5)])
     value = (biased - (bias + shift)).astype(x.dtype) * math.log(2) + s * series
-    return stored(
+    return fusion_barrier(
         jnp.where(
             whole > 0, jnp.where(whole < jnp.inf, value, whole), jnp.where(whole == 0, -jnp.inf, jnp.nan)
         )
@@ -87,14 +87,14 @@ def _exponential(x: Array) -> tuple[Array, Array]:
 @jax.jit
 def exp(x: Array) -> Array:
     power, rest = _exponential(x)
-    return stored(power * (rest + 1))
+    return fusion_barrier(power * (rest + 1))
 
 
 @jax.custom_jvp
 @jax.jit
 def expm1(x: Array) -> Array:
     power, rest = _exponential(x)
-    return stored(jnp.where(power < jnp.inf, power * rest + (power - 1), power))
+    return fusion_barrier(jnp.where(power < jnp.inf, power * rest + (power - 1), power))
 
 
 @jax.custom_jvp

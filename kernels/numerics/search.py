@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose, stored
+from ..base import any_row, choose, fusion_barrier
 
 # optax is imported where it is used: a run whose kernels are all cached never needs it.
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def minimise(
 
     def step(descent: _Descent) -> _Descent:
         x, found = descent.x, descent.found
-        gradient, curvature = stored(derivatives(x))
+        gradient, curvature = fusion_barrier(derivatives(x))
         change, state = each(update)(gradient, curvature, descent.optimizer, x)
         left = jnp.clip(x - gradient / jnp.abs(curvature), *bounds) - x
         close = jnp.abs(left) <= tolerance

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfc, gammaln
 
-from ..base import choose, stored
+from ..base import choose, fusion_barrier
 from .elementary import exp, exprel, log, log1p, log_largest, polynomial
 from .quadrature import gauss_legendre
 
@@ -75,7 +75,7 @@ def _gamma_ratio(a: Array, z: Array, lower: Array) -> Array:
     """
     blocks = lax.stop_gradient(jnp.ceil(jnp.maximum(21 + 4 * jnp.sqrt(a), 60 - 14 * a) / _BLOCK_TERMS))
     # In this unit no product of a block's terms overflows.
-    unit = stored(lax.stop_gradient(1 / (1 + jnp.maximum(a, z))))
+    unit = fusion_barrier(lax.stop_gradient(1 / (1 + jnp.maximum(a, z))))
 
     def denominator(n: Array) -> Array:
         return jnp.where(lower, a + n, z + (2 * n + 1 - a)) * unit
@@ -101,10 +101,10 @@ def gamma_hazard(a: Array) -> Callable[[Array], tuple[Array, Array]]:
 
     def at(x: Array) -> tuple[Array, Array]:
         x = jnp.minimum(x, log_largest(x) - 20)
-        z = stored(a * exp(x))
+        z = fusion_barrier(a * exp(x))
         log_density = log_peak - jnp.where(x < 1, a * x * (exprel(x) - 1), z - a * (1 + x))
         lower = z < a + 2
-        ratio, log_density = stored((_gamma_ratio(a, z, lower), log_density))
+        ratio, log_density = fusion_barrier((_gamma_ratio(a, z, lower), log_density))
         density = exp(log_density)
         failed = jnp.where(lower, density / ratio, 0)
         return choose(lower, (-log1p(-failed), density / (1 - failed)), (log(ratio) - log_density, ratio))

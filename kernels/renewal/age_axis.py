@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..numerics.elementary import expm1, exprel
 from .cycle import Costs, Outcome, Tally
 
@@ -26,7 +26,7 @@ class AgeAxis(NamedTuple):
 
     @classmethod
     def of(cls, row: Row, log_unit: Array, discount_rate: Array | None = None) -> "AgeAxis":
-        return cls(stored(log_unit + row["log_scale"]), row.get("free_age"), discount_rate)
+        return cls(fusion_barrier(log_unit + row["log_scale"]), row.get("free_age"), discount_rate)
 
     @property
     def free_length(self) -> Array | float:
@@ -34,11 +34,11 @@ class AgeAxis(NamedTuple):
         if self.free_age is None:
             return 0.0
         growth = 1 if self.discount_rate is None else exprel(self.discount_rate * self.free_age)
-        return stored(self.free_age * growth * jnp.exp(-self.log_unit))
+        return fusion_barrier(self.free_age * growth * jnp.exp(-self.log_unit))
 
     def x_of(self, age: Array) -> Array:
         past = age if self.free_age is None else jnp.maximum(age - self.free_age, 0)
-        return stored(jnp.log(past) - self.log_unit)
+        return fusion_barrier(jnp.log(past) - self.log_unit)
 
     def age_at(self, x: Array) -> Array:
         return jnp.exp(x + self.log_unit) + (0 if self.free_age is None else self.free_age)
@@ -53,7 +53,7 @@ class AgeAxis(NamedTuple):
         """What that much working time counts for, in the unit of the curves."""
         if self.discount_rate is not None:
             age = -expm1(-self.discount_rate * age) / self.discount_rate * self.value_at(0.0)
-        return stored(jnp.exp(jnp.log(age) - self.log_unit))
+        return fusion_barrier(jnp.exp(jnp.log(age) - self.log_unit))
 
     def quiet_cycle(self, age: Array, costs: Costs) -> Outcome:
         """One that is cut before anything can happen."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..numerics.elementary import expm1, exprel
 from .cycle import COSTS, Costs, Discount, Stoppages
 
@@ -37,10 +37,12 @@ class Terms(NamedTuple):
         costs = Costs.of(self.row)
         if self.stoppages:
             per_unit = jnp.exp(-log_unit)
-            costs = costs._replace(stoppages=stored(Stoppages(*(each * per_unit for each in self.stoppages))))
+            costs = costs._replace(
+                stoppages=fusion_barrier(Stoppages(*(each * per_unit for each in self.stoppages)))
+            )
         if self.discount:
             rate, per_repair = self.discount
-            costs = costs._replace(discount=stored(Discount(rate * jnp.exp(log_unit), per_repair)))
+            costs = costs._replace(discount=fusion_barrier(Discount(rate * jnp.exp(log_unit), per_repair)))
         return costs
 
     @property
@@ -74,7 +76,7 @@ class Economy:
             name: jnp.where(jnp.isnan(row[name]), 0, row[name]) + row[DOWNTIME_COST_RATE] * length
             for name, length in zip(COSTS, lengths, strict=True)
         }
-        return Terms({**row, **stored(whole)}, Stoppages(*lengths), discount)
+        return Terms({**row, **fusion_barrier(whole)}, Stoppages(*lengths), discount)
 
 
 PLAIN = Economy()

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from numpy.polynomial import legendre
 
-from ..base import stored
+from ..base import fusion_barrier
 from ..numerics.quadrature import Vector
 
 
@@ -43,12 +43,14 @@ def radau_basis(size: int) -> Basis:
 def transformed(matrix: Vector, vectors: Array) -> Array:
     """`matrix` times each vector on the last axis, written out so that no rounding depends on the batch."""
     columns = np.asarray(matrix, vectors.dtype).T
-    return stored(reduce(jnp.add, (column * vectors[..., n, None] for n, column in enumerate(columns))))
+    return fusion_barrier(
+        reduce(jnp.add, (column * vectors[..., n, None] for n, column in enumerate(columns)))
+    )
 
 
 def total(lines: Array | list[Array]) -> Array:
     """The sum over the first axis, written out likewise."""
-    return stored(reduce(jnp.add, list(lines)))
+    return fusion_barrier(reduce(jnp.add, list(lines)))
 
 
 def unresolved(coefficients: Array) -> Array:
@@ -66,7 +68,7 @@ def _eliminate(systems: Array) -> Array:
     lines = jnp.arange(len(systems))[:, None, None]
 
     def clear_column(n: Array, systems: Array) -> Array:
-        pivot_line, column = stored((systems[n] / systems[n, n], systems[:, n]))
+        pivot_line, column = fusion_barrier((systems[n] / systems[n, n], systems[:, n]))
         return jnp.where(lines == n, pivot_line, systems - column[:, None] * pivot_line)
 
     return lax.fori_loop(0, len(systems), clear_column, systems)[:, -1]
@@ -79,4 +81,4 @@ def _solve_one(system: Array) -> Array:
 
 @_solve_one.def_vmap
 def _solve_many(count: int, is_batched: list[bool], systems: Array) -> tuple[Array, bool]:
-    return stored(_eliminate(stored(jnp.moveaxis(stored(systems), 0, -1))).T), True
+    return fusion_barrier(_eliminate(fusion_barrier(jnp.moveaxis(fusion_barrier(systems), 0, -1))).T), True

@@ -9,7 +9,7 @@ from jax import Array, lax
 from ..base import BATCH_AXIS
 from ..numerics.bernstein import integral_from_legendre
 from ..renewal.curves.process import Curves, Limit
-from ..renewal.curves.tabulation import Shelf, ShelfEntry, Span
+from ..renewal.curves.tabulation import PanelTable, Span, TableEntry
 from ..renewal.curves.tail import Tail
 from ..renewal.cycle import Tally
 from ..renewal.search.lookup import Lookup
@@ -51,17 +51,17 @@ class End(NamedTuple):
 
 
 class FailureCurves(NamedTuple):
-    """One process's part of a shelf, or with one more axis in front, those of a batch."""
+    """One process's part of a table, or with one more axis in front, those of a batch."""
 
-    shelf: Shelf
-    entry: ShelfEntry
+    table: PanelTable
+    entry: TableEntry
     beyond: Beyond
 
     @classmethod
     def of(cls, process: Process, panels: Panels, end: End, beyond: Beyond) -> "FailureCurves":
         slots, failures = len(panels.failures), panels.failures[:, None]
         first = lax.axis_index(BATCH_AXIS).astype(jnp.int32) * slots
-        shelf = Shelf(
+        table = PanelTable(
             tally_of(failures),
             jnp.exp(panels.span.start)[:, None],
             Curves(panels.length_rises[..., None], panels.failure_rises[..., None], None),
@@ -69,15 +69,15 @@ class FailureCurves(NamedTuple):
             first + jnp.arange(slots, dtype=jnp.int32),
         )
         zero, count = jnp.zeros_like(end.x), end.panels.astype(jnp.int32)
-        entry = ShelfEntry(
+        entry = TableEntry(
             process.hazard.log_unit, zero, _tail(end, beyond), first, count[None], zero[None] + jnp.inf, end.x
         )
-        return cls(shelf, entry, beyond)
+        return cls(table, entry, beyond)
 
     def look_up(self, process: Array, free_length: Array | float) -> Lookup:
-        shelf = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), self.shelf)
-        shelf = shelf._replace(rises=shelf.rises._replace(repairable=shelf.rises.failures))
-        return Lookup(shelf, self.entry, process, None, free_length)
+        table = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), self.table)
+        table = table._replace(rises=table.rises._replace(repairable=table.rises.failures))
+        return Lookup(table, self.entry, process, None, free_length)
 
 
 def tally_of(failures: Array) -> Tally:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose, stored
+from ..base import any_row, choose, fusion_barrier
 from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
 from .collocation import total
@@ -74,7 +74,7 @@ def _moments(weights: Array, places: Array) -> Array:
     """Σ weight·Pₙ(place) over the first axis, for each degree n."""
 
     def advance(terms: _Recurrence, n: Array) -> tuple[_Recurrence, Array]:
-        return stored(terms.after(n, places)), total(terms.current)
+        return fusion_barrier(terms.after(n, places)), total(terms.current)
 
     degrees = jnp.arange(_TERMS, dtype=places.dtype)
     return lax.scan(advance, _Recurrence(0 * weights, weights), degrees, unroll=4)[1]
@@ -85,7 +85,7 @@ def _series(weights: Array, places: Array, coefficients: Array) -> Array:
     terms, values = _Recurrence(0 * weights, weights), 0 * weights
     for n, coefficient in enumerate(coefficients):
         terms, values = terms.after(n, places), values + coefficient * terms.current
-    return total(stored(values))
+    return total(fusion_barrier(values))
 
 
 @dataclass
@@ -102,10 +102,10 @@ class History:
     def __post_init__(self) -> None:
         self.offsets = self.new.width * PANEL.nodes
         self.times = exp(self.new.start + self.offsets)
-        self.youngest = stored(self.process.repaired_age(self.times))
+        self.youngest = fusion_barrier(self.process.repaired_age(self.times))
         # Down to this depth a repaired unit is still within its failure-free age at t.
         quiet_share = -self.youngest / ((1 - self.process.age_kept) * self.times)
-        self.quiet = stored(jnp.where(self.youngest < 0, -log1p(-jnp.minimum(quiet_share, 1)), 0))
+        self.quiet = fusion_barrier(jnp.where(self.youngest < 0, -log1p(-jnp.minimum(quiet_share, 1)), 0))
 
     def integrals(self, skip: Array) -> Integrals:
         zeros = jnp.zeros_like(self.times)
@@ -126,36 +126,36 @@ class History:
     def _survival(self, depths: Array) -> tuple[Array, Array]:
         """S(t, s), and s."""
         process = self.process
-        then = stored(self.times * exp(-depths))
+        then = fusion_barrier(self.times * exp(-depths))
         reached = self.youngest - (1 - process.age_kept) * self.times * expm1(-depths)
-        clocks, _ = process.clock_at(stored(jnp.stack([process.repaired_age(then), reached])))
-        return survival_between(*stored(clocks)), then
+        clocks, _ = process.clock_at(fusion_barrier(jnp.stack([process.repaired_age(then), reached])))
+        return survival_between(*fusion_barrier(clocks)), then
 
     def _piece(self, walk: _Walk) -> _Walk:
         is_new, slot = walk.panel == self.count, jnp.maximum(walk.panel, 0)
         old = Stretch(*(part.at[slot].get(mode="promise_in_bounds") for part in self.past))
-        panel = stored(choose(is_new, self.new._replace(slopes=None), old._replace(slopes=None)))  # type: ignore[arg-type]
-        edge = stored(self.new.start - panel.start) + self.offsets
+        panel = fusion_barrier(choose(is_new, self.new._replace(slopes=None), old._replace(slopes=None)))  # type: ignore[arg-type]
+        edge = fusion_barrier(self.new.start - panel.start) + self.offsets
         stop = jnp.where(walk.depth < self.quiet, jnp.minimum(edge, self.quiet), edge)
         width = jnp.minimum(walk.step, stop - walk.depth)
         is_graded = (walk.depth >= self.quiet) & (walk.depth - self.quiet < 0.02 * width)
-        width, is_graded = stored(
+        width, is_graded = fusion_barrier(
             (jnp.where(is_graded, jnp.minimum(width, _GRADED_SHARE * panel.width), width), is_graded)
         )
-        depths = stored(walk.depth + width * jnp.where(is_graded, _POINTS**_GRADING, _POINTS))
+        depths = fusion_barrier(walk.depth + width * jnp.where(is_graded, _POINTS**_GRADING, _POINTS))
         survival, then = self._survival(depths)
         weights = jnp.where(is_graded, _GRADING * _POINTS ** (_GRADING - 1) * _WEIGHTS, _WEIGHTS)
-        weights = stored(weights * width * survival)
-        places = stored(2 * (edge - depths) / panel.width - 1)
+        weights = fusion_barrier(weights * width * survival)
+        places = fusion_barrier(2 * (edge - depths) / panel.width - 1)
         moments = lax.cond(
             any_row((is_new & ~walk.done).any()), lambda: _moments(weights, places), lambda: walk.sums.moments
         )
-        earlier = _series(weights, places, stored(old.slopes.T))
+        earlier = _series(weights, places, fusion_barrier(old.slopes.T))
 
         doubt = total(jnp.abs(combine(_LAST_TERMS, weights)))
         # A fall before the first point would not be seen.
         doubt += jnp.where(survival[0] < walk.survival / 2, 100 * width * walk.survival, 0)
-        excess = stored(doubt * panel.steepest / self.allowed)
+        excess = fusion_barrier(doubt * panel.steepest / self.allowed)
         step = width * jnp.fmin(jnp.fmax(0.8 * exp(-log(excess) / 12), 0.15), 6)
 
         arrived = width >= stop - walk.depth
@@ -177,5 +177,5 @@ class History:
             step=step,
             done=walk.done | is_lost,
         )
-        taken = choose(stored((excess <= 1) & ~walk.done), moved[:-1], stays[:-1])
+        taken = choose(fusion_barrier((excess <= 1) & ~walk.done), moved[:-1], stays[:-1])
         return _Walk(*taken, walk.pieces + 1)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import Row, any_row, choose, stored
+from ..base import Row, any_row, choose, fusion_barrier
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
 from ..renewal.curves.accuracy import faint
@@ -113,7 +113,7 @@ class _March:
         # So early a second failure need not be counted.
         end = End(jnp.int32(0), ages[0], clocks[0], last + jnp.inf)
         self.start = _Point(end, clocks[0], rates[0], clocks[0] ** 2)
-        self.corners = stored(self._corners())
+        self.corners = fusion_barrier(self._corners())
 
     def _corners(self) -> Array:
         kept, free_age = self.process.age_kept, self.process.free_age
@@ -143,11 +143,11 @@ class _March:
         narrowest = 1e-13 * (1 + jnp.abs(x))
         corner = jnp.where(self.corners > x + narrowest / 2, self.corners, jnp.inf).min()
         wanted = jnp.clip(state.width, narrowest, jnp.where(failures < 1, 4, 2))
-        following = stored(jnp.where(x + 1.05 * wanted < corner, x + wanted, corner))
+        following = fusion_barrier(jnp.where(x + 1.05 * wanted < corner, x + wanted, corner))
         width = following - x
         ages = x + width * PANEL.nodes
         times = exp(ages)
-        clocks, rates = stored(self.process.hazard.at(ages))
+        clocks, rates = fusion_barrier(self.process.hazard.at(ages))
         found = self._slopes(state, width, times, clocks, rates)
 
         slopes, length_slopes = transformed(PANEL.to_legendre, jnp.stack([found.values, times]))
@@ -169,7 +169,7 @@ class _March:
         )
         excess = jnp.nan_to_num(in_values / (_PANEL_ERROR * reach.tightness), nan=jnp.inf, posinf=jnp.inf)
         is_narrowest = wanted <= narrowest
-        keep = stored(~state.done & ((excess <= 1) | (is_narrowest & (in_values < 1e-6))))
+        keep = fusion_barrier(~state.done & ((excess <= 1) | (is_narrowest & (in_values < 1e-6))))
 
         end = End(count + 1, following, failures + rise, found.wait)
         point = choose(keep, _Point(end, clocks[-1], found.values[-1], drift), point)
@@ -211,12 +211,12 @@ class _March:
         )
         values = solve(transformed(PANEL.to_legendre.T, sums.moments.T), failed - sums.earlier)
         solved = _Slopes(values, _QUADRATURE_ERROR * tightness, sums.wait[-1] * (1 + _QUADRATURE_ERROR))
-        return stored(choose(is_crowded, crowded, solved))
+        return fusion_barrier(choose(is_crowded, crowded, solved))
 
     def _crowded(self, times: Array, width: Array) -> tuple[_Slopes, Array]:
         """The closed form, and the least Λ(q·t) in the panel."""
         kept, ages = self.process.age_kept, self.process.repaired_age(times)
-        clocks, rates = stored(self.process.clock_at(ages))
+        clocks, rates = fusion_barrier(self.process.clock_at(ages))
         hazards = rates / ages
         correction = (1 - kept) / (kept * width) * transformed(PANEL.to_slopes, log(hazards / hazards[0]))
         share = jnp.abs(correction) / (times * hazards)

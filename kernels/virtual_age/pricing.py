@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, choose, stored
+from ..base import Row, choose, fusion_barrier
 from ..renewal.age_axis import AGE_INPUTS, AgeAxis
 from ..renewal.cycle import Costs, Outcome
 from ..renewal.search.boundary_candidates import fixed_candidate
@@ -107,14 +107,14 @@ class BestInterval:
         # A gain within the error of the curves is no reason to prefer an age to the last one.
         rank = best.rank * (1 + lookup.span(best.at.panel).value_error)
         takes_last = is_settled & ~(rank < settled_rate)
-        at, rank = stored(choose(takes_last, (at_last, far.cost_rate), (best.at, rank)))
+        at, rank = fusion_barrier(choose(takes_last, (at_last, far.cost_rate), (best.at, rank)))
         is_fixed = fixed.stands & ~(rank < fixed.rival)
 
         held_first = (at.panel == search.first.panel) & (at.place <= search.first.place)
         held_last = (at.panel == search.last.panel) & (at.place >= search.last.place)
         span = lookup.span(at.panel)
         age = jnp.clip(axis.age_at(span.start + span.width * at.place), first, last)
-        age = stored(jnp.where(held_first, first, jnp.where(held_last, last, age)))
+        age = fusion_barrier(jnp.where(held_first, first, jnp.where(held_last, last, age)))
         found = jax.tree.map(jnp.squeeze, lookup.outcome(at, costs))
         is_flat = jnp.abs(found[0].cost_rate / view.limit() - 1) < _FLAT
         is_placed = (rank < jnp.inf) & (takes_last | is_flat | _is_bracketed(view, age))

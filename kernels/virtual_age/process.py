@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..laws.hazard import Hazard, Law
 from ..numerics.elementary import exp, log, log_largest
 
@@ -62,4 +62,4 @@ class Process(NamedTuple):
 
 
 def survival_between(earlier_clock: Array, later_clock: Array) -> Array:
-    return stored(jnp.where(later_clock < jnp.inf, exp(earlier_clock - later_clock), 0))
+    return fusion_barrier(jnp.where(later_clock < jnp.inf, exp(earlier_clock - later_clock), 0))

@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..base import stored
+from ..base import fusion_barrier
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector, combine
 from .graded import graded_rule
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
 
 def expand(exponent: Array, kept: Array) -> Series:
-    terms = stored(_terms(exponent, kept))
+    terms = fusion_barrier(_terms(exponent, kept))
     gaps, exposures = _exposures(_FINER_RULE[0], exponent, kept)
     survival = exp(-_CHECKED_CLOCKS[:, None, None].astype(kept.dtype) * exposures)
     # S(H, s) rises with s, so its value at the end of each step bounds it.
@@ -60,33 +60,35 @@ def expand(exponent: Array, kept: Array) -> Series:
 def _exposures(shares: Vector, exponent: Array, kept: Array) -> tuple[Array, Array]:
     """1 − x and φ at those values of w."""
     column = shares[:, None]
-    gaps = -expm1(np.log(column).astype(kept.dtype) * stored(1 / exponent))
+    gaps = -expm1(np.log(column).astype(kept.dtype) * fusion_barrier(1 / exponent))
     reached, repaired = (exp(exponent * log(age)) for age in (kept + (1 - kept) * gaps, kept))
-    return gaps, stored(reached - repaired * column.astype(kept.dtype))
+    return gaps, fusion_barrier(reached - repaired * column.astype(kept.dtype))
 
 
 def _terms(exponent: Array, kept: Array) -> Array:
     (shares, weights), orders = _RULE, np.arange(TERMS)
-    rates = stored(((1 - shares[:, None]) / 2).astype(kept.dtype) - _exposures(shares, exponent, kept)[1])
+    rates = fusion_barrier(
+        ((1 - shares[:, None]) / 2).astype(kept.dtype) - _exposures(shares, exponent, kept)[1]
+    )
     by_order = weights * shares ** orders[:, None]
 
     # For each k from 1, ∫ wⁿ·χᵏ dw for all the n that are needed. Three k at a time compile sooner than one.
     moments: list[Array] = []
-    powers = stored(jnp.stack([rates, rates**2, rates**3], axis=1))
+    powers = fusion_barrier(jnp.stack([rates, rates**2, rates**3], axis=1))
     cubes = powers[:, -1:]
     for k in range(1, TERMS, 3):
-        moments += jnp.unstack(stored(combine(by_order[: TERMS - k], powers)), axis=1)
-        powers = stored(powers * cubes)
+        moments += jnp.unstack(fusion_barrier(combine(by_order[: TERMS - k], powers)), axis=1)
+        powers = fusion_barrier(powers * cubes)
 
     of_slope: list[Array] = []
     for order, leading in enumerate(by_order.sum(1).tolist()):
         left = jnp.full_like(kept, (order % 2 == 0) / (2**order * factorial(order + 1)))
         for n, term in enumerate(of_slope):
             left -= term * moments[order - n - 1][n] * (1 / factorial(order - n))
-        of_slope.append(stored(left * (1 / leading)))
+        of_slope.append(fusion_barrier(left * (1 / leading)))
     # g = (u·p)′ − u·p/2.
     to_slope = np.diag(orders + 1.0) - np.eye(TERMS, k=-1) / 2
-    return combine(np.tril(np.linalg.inv(to_slope)), stored(jnp.stack(of_slope)))
+    return combine(np.tril(np.linalg.inv(to_slope)), fusion_barrier(jnp.stack(of_slope)))
 
 
 def slopes_at(clocks: Vector) -> Vector:
@@ -101,9 +103,9 @@ def _residual(terms: Array, survival: Array) -> Array:
     M is a weighted mean of its own past plus that right side, so its relative error is no larger.
     """
     shares, weights = _FINER_RULE
-    slopes = stored(combine(slopes_at(np.outer(_CHECKED_CLOCKS, shares)).reshape(-1, TERMS), terms))
+    slopes = fusion_barrier(combine(slopes_at(np.outer(_CHECKED_CLOCKS, shares)).reshape(-1, TERMS), terms))
     misses = [
         combine(weights * clock / -np.expm1(-clock), lines) - 1
         for clock, lines in zip(_CHECKED_CLOCKS, survival * slopes.reshape(survival.shape), strict=True)
     ]
-    return jnp.abs(stored(jnp.stack(misses))).max(0)
+    return jnp.abs(fusion_barrier(jnp.stack(misses))).max(0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..base import Row, choose, stored
+from ..base import Row, choose, fusion_barrier
 from ..numerics.elementary import exp, log
 from ..numerics.search import minimise
 from ..renewal.cycle import Costs, Outcome
@@ -45,17 +45,17 @@ class _View(NamedTuple):
     @classmethod
     def of(cls, row: Row, batch: SeriesCurves, process: Array) -> "_View":
         survey, terms = batch.read(process)
-        return cls(row, costs_of(row), stored(survey.log_unit + row["log_scale"]), survey, terms)
+        return cls(row, costs_of(row), fusion_barrier(survey.log_unit + row["log_scale"]), survey, terms)
 
     def log_clock_at(self, age: Array) -> Array:
-        return stored(self.survey.exponent * (log(age) - self.log_unit))
+        return fusion_barrier(self.survey.exponent * (log(age) - self.log_unit))
 
     def point(self, s: Array) -> _Point:
         clock, exponent = exp(s), self.survey.exponent
         value, slope, half_bend = self.terms[-1], 0 * s, 0 * s
         for term in self.terms[-2::-1]:
             value, slope, half_bend = value * clock + term, slope * clock + value, half_bend * clock + slope
-        value, slope, half_bend = stored((value, slope, half_bend))
+        value, slope, half_bend = fusion_barrier((value, slope, half_bend))
         first, second = clock * (slope - value / 2), clock * clock * (2 * half_bend - slope + value / 4)
         balance = (exponent - 1) * value + exponent * first
         return _Point(s - clock / 2, value, balance, balance + (2 * exponent - 1) * first + exponent * second)
@@ -115,7 +115,7 @@ class BestOnSeries:
         end = log(survey.convex_until)
         ratio = 1 / costs.repair
         never = jnp.isinf(row["T_max"]) & (ratio >= survey.shortfall)
-        is_open = stored(~never & (first < end))
+        is_open = fusion_barrier(~never & (first < end))
         log_ratio = log(ratio)
 
         def derivatives(point: _Point) -> tuple[Array, Array]:
@@ -126,25 +126,25 @@ class BestOnSeries:
             lambda s: derivatives(view.point(s)),
             # The root under minimal repair.
             log_ratio - log(exponent - 1),
-            (first, stored(jnp.minimum(last, end))),
+            (first, fusion_barrier(jnp.minimum(last, end))),
             tolerance**0.5 / 300,
             _MAX_STEPS[self.optimizer],
             ~is_open,
         )
-        point = stored(view.point(s))
-        gradient, curvature = stored(derivatives(point))
+        point = fusion_barrier(view.point(s))
+        gradient, curvature = fusion_barrier(derivatives(point))
         held_first, held_last = (s <= first) & (gradient >= 0), (s >= last) & (gradient <= 0)
-        at_limit = stored(held_first | held_last)
+        at_limit = fusion_barrier(held_first | held_last)
         # An error in M grows with u no faster than the first term that is left out.
         in_gradient = (TERMS + 1) * exponent * survey.error * point.failures / point.balance
         off = in_gradient + jnp.where(at_limit, 0, jnp.abs(gradient))
         is_placed = off < 0.8 * tolerance * exponent * curvature
 
-        x = stored(s / exponent)
+        x = fusion_barrier(s / exponent)
         tangent = exp(point.log_factor - x) * (point.balance + point.failures)
         is_global = (last <= end) | (tangent <= survey.steepest)
         age = jnp.clip(exp(x + log_unit), row["T_min"], row["T_max"])
         age = jnp.where(held_first, row["T_min"], jnp.where(held_last, row["T_max"], age))
         is_sure = is_open & found & is_placed & is_global & (age > 0) & (age < jnp.inf)
-        age, is_sure = stored((jnp.where(never, jnp.inf, age), is_sure | never))
+        age, is_sure = fusion_barrier((jnp.where(never, jnp.inf, age), is_sure | never))
         return view.outputs(age, s, point, is_sure, at_limit & ~never, never)

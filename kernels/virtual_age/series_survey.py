@@ -24,7 +24,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from ..base import BATCH_AXIS, Row, stored
+from ..base import BATCH_AXIS, Row, fusion_barrier
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, log, step_at
 from ..numerics.quadrature import Vector, combine
@@ -61,7 +61,7 @@ class SeriesCurves(NamedTuple):
     def read(self, process: Array) -> tuple[Survey, list[Array]]:
         """From the curves of a batch."""
         flat, size = self.numbers.ravel(), self.numbers.shape[1]
-        own = stored([flat.at[process * size + n].get(mode="promise_in_bounds") for n in range(size)])
+        own = fusion_barrier([flat.at[process * size + n].get(mode="promise_in_bounds") for n in range(size)])
         return Survey(*own[:-TERMS]), own[-TERMS:]
 
 
@@ -85,14 +85,16 @@ class PowerSeries:
         exponent = self.law.traits.exponent(row) + jnp.zeros_like(kept)
         log_unit = hazard.log_unit - log(hazard.at(0 * kept)[0]) / exponent
         # `vmap` would put the processes on the first axis, and only the last is vectorised well.
-        numbers = stored(_numbers(*stored(lax.all_gather((log_unit, exponent, kept), BATCH_AXIS))))
+        numbers = fusion_barrier(
+            _numbers(*fusion_barrier(lax.all_gather((log_unit, exponent, kept), BATCH_AXIS)))
+        )
         return SeriesCurves(numbers.T[lax.axis_index(BATCH_AXIS)])
 
 
 def _numbers(log_unit: Array, exponent: Array, kept: Array) -> Array:
     """Of a whole batch, with the processes on the last axis."""
-    series, renews = stored(expand(exponent, kept)), kept == 0
-    mean = stored(jnp.exp(gammaln(1 + 1 / exponent)))
+    series, renews = fusion_barrier(expand(exponent, kept)), kept == 0
+    mean = fusion_barrier(jnp.exp(gammaln(1 + 1 / exponent)))
     final_rate = jnp.where(renews, jnp.where(mean < jnp.inf, 1 / mean, jnp.nan), step_at(exponent - 1))
     if doubt_of(kept):
         # Single precision may have rounded the exponent to 1.
@@ -116,7 +118,7 @@ def _numbers(log_unit: Array, exponent: Array, kept: Array) -> Array:
         # A hazard that never rises stays above its limit, and makes a used unit no worse than a new one.
         jnp.where(rises, shortfall, 0),
     )
-    return jnp.concatenate([jnp.stack(stored(survey)), series.terms])
+    return jnp.concatenate([jnp.stack(fusion_barrier(survey)), series.terms])
 
 
 class _Tables(NamedTuple):
@@ -159,24 +161,26 @@ class _Cells(NamedTuple):
     @classmethod
     def of(cls, series: Series, exponent: Array) -> "_Cells":
         tables, terms, dtype = _tables(), series.terms, exponent.dtype
-        ages = exp(np.log(_CLOCKS[:, None]).astype(dtype) * stored(1 / exponent))
-        failures = stored(combine(tables.failures, terms))
-        balances = stored(exponent * combine(tables.slopes, terms) - failures)
+        ages = exp(np.log(_CLOCKS[:, None]).astype(dtype) * fusion_barrier(1 / exponent))
+        failures = fusion_barrier(combine(tables.failures, terms))
+        balances = fusion_barrier(exponent * combine(tables.slopes, terms) - failures)
         # The terms of e^(u/2)·W/u.
         own, lower = (jnp.pad(terms, (ends, (0, 0))) for ends in ((0, 1), (1, 0)))
-        of_balance = stored(
+        of_balance = fusion_barrier(
             (exponent * np.arange(1, TERMS + 2, dtype=dtype)[:, None] - 1) * own - exponent / 2 * lower
         )
-        bends = stored(combine(tables.to_bends, stored(jnp.abs(combine(tables.to_control, of_balance)))))
-        rises = stored(jnp.diff(balances, axis=0, prepend=0))
+        bends = fusion_barrier(
+            combine(tables.to_bends, fusion_barrier(jnp.abs(combine(tables.to_control, of_balance))))
+        )
+        rises = fusion_barrier(jnp.diff(balances, axis=0, prepend=0))
 
         numbers = np.arange(len(_CLOCKS), dtype=dtype)[:, None]
-        first_bent = stored(jnp.where(rises > bends, jnp.inf, numbers).min(0))
+        first_bent = fusion_barrier(jnp.where(rises > bends, jnp.inf, numbers).min(0))
         # M sags below a chord by at most a quarter of its width times the gain in m, and dm = dW/t.
         sags = (ages[1:] / ages[:-1] - 1) * jnp.maximum(rises + bends, 0)[1:] / 4
-        before, after = (jnp.pad(stored(sags), (ends, (0, 0))) for ends in ((1, 0), (0, 1)))
+        before, after = (jnp.pad(fusion_barrier(sags), (ends, (0, 0))) for ends in ((1, 0), (0, 1)))
         floors = failures * (1 - series.error) - jnp.maximum(before, after)
-        return stored(cls(ages, failures * (1 + series.error), floors, first_bent > numbers))
+        return fusion_barrier(cls(ages, failures * (1 + series.error), floors, first_bent > numbers))
 
     def convex_until(self) -> Array:
         return jnp.where(self.is_convex, _CLOCKS[:, None].astype(self.ages.dtype), 0).max(0)

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..base import Row, stored
+from ..base import Row, fusion_barrier
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.quadrature import Vector
@@ -104,7 +104,7 @@ class Spectral:
 
     def __call__(self, row: Row) -> FailureCurves:
         process = Process.of(self.law, row)
-        axis, typical = stored(self._axis(row, process))
+        axis, typical = fusion_barrier(self._axis(row, process))
         density, wait = self._collocate(process, axis), self._wait(process, axis.end)
         panels, failures, error = self._panels(axis, density)
         count = jnp.where(error < _USELESS, len(panels.failures), 0)
@@ -138,22 +138,22 @@ class Spectral:
         is_second = np.arange(size.nodes) % 2 == 1
 
         def by_node(rules: Array) -> Array:
-            first, second = stored(rules)
+            first, second = fusion_barrier(rules)
             return jnp.where(is_second, second[:, None], first[:, None])
 
-        x, back = stored((axis.end + axis.stretch * log_nodes, axis.stretch * log_shares))
+        x, back = fusion_barrier((axis.end + axis.stretch * log_nodes, axis.stretch * log_shares))
         gaps = -expm1(back)
         log_kept = jnp.maximum(log(kept), -process.farthest)
         repaired, reached = back + log_kept, log(kept + (1 - kept) * gaps)
-        clocks = stored(process.hazard.at(x)[0])
+        clocks = fusion_barrier(process.hazard.at(x)[0])
         if self.law.traits.exponent:
             earlier, later = exp(size.power / axis.stretch * jnp.stack([repaired, reached]))
             survival = exp(clocks * by_node(jnp.where(kept > 0, earlier, 0) - later))
         else:
-            both = stored(x + jnp.stack([by_node(repaired), by_node(reached)]))
-            earlier, later = stored(process.hazard.at(both)[0])
+            both = fusion_barrier(x + jnp.stack([by_node(repaired), by_node(reached)]))
+            earlier, later = fusion_barrier(process.hazard.at(both)[0])
             survival = survival_between(jnp.where(kept > 0, earlier, 0), later)
-        terms = stored(survival * by_node(weights * exp((axis.onset - 1) * log_shares)))
+        terms = fusion_barrier(survival * by_node(weights * exp((axis.onset - 1) * log_shares)))
         matrix = total([line[:, None] * each for line, each in zip(terms, interpolation, strict=True)])
         failed = -expm1(-clocks) * exp(-axis.onset * log_nodes)
         return solve(matrix, failed)
@@ -163,7 +163,7 @@ class Spectral:
         log_shares, weights, _ = (np.asarray(table, x.dtype) for table in _tables(SIZES[self.size]))
         repaired, end = process.age_kept * np.exp(log_shares.T), jnp.exp(x)
         clocks, _ = process.clock_at(end * jnp.stack([repaired, repaired - np.expm1(log_shares.T)]))
-        waits = end * total(survival_between(*stored(clocks)) * weights.T)
+        waits = end * total(survival_between(*fusion_barrier(clocks)) * weights.T)
         return waits.max() + 4 * jnp.abs(waits[0] - waits[1])
 
     def _panels(self, axis: _Axis, density: Array) -> tuple[Panels, Array, Array]:
@@ -173,10 +173,10 @@ class Spectral:
         log_places = edges[:-1, None] + np.diff(edges)[:, None] * PANEL.nodes
         values = transformed(basis.values_at(np.exp(log_places).ravel()), density).reshape(log_places.shape)
         edges, log_places = edges.astype(dtype), log_places.astype(dtype)
-        factors = stored(exp(axis.onset * log_places) / axis.stretch)
+        factors = fusion_barrier(exp(axis.onset * log_places) / axis.stretch)
         slopes, length_slopes = (
             transformed(PANEL.to_legendre, each)
-            for each in stored((values * factors, exp(axis.end + axis.stretch * log_places)))
+            for each in fusion_barrier((values * factors, exp(axis.end + axis.stretch * log_places)))
         )
         # Before the first panel, g is as good as a parabola.
         parabola = np.linalg.solve(
@@ -187,9 +187,9 @@ class Spectral:
         )
         widths = axis.stretch * np.diff(edges)
         failures = [before]
-        for rise in stored(widths * slopes[:, 0]):
+        for rise in fusion_barrier(widths * slopes[:, 0]):
             failures.append(failures[-1] + rise)
-        counts = stored(jnp.stack(failures))
+        counts = fusion_barrier(jnp.stack(failures))
 
         roughness = total(jnp.abs(transformed(basis.to_legendre[-3:], density)))
         # An error in g oscillates, and most of it cancels from M. Less does if g is not analytic.

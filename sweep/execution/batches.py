@@ -16,12 +16,12 @@ _UNKNOWN_MEMORY = 8 * 2**30
 # Two batches in flight keep a GPU busy while the host packs the next.
 GPU_LANES = 2
 # Shares of a GPU's memory. Temporaries are several times what a kernel keeps live.
-_LIVE_SHARE, _TEMPORARY_SHARE, _IDLE_SHELF_SHARE = 1 / 16, 1 / 4, 1 / 8
-_CPU_IDLE_SHELF_BYTES = 224 * 2**20
-# A batch's shelf holds no more than this many numbers for each that the batch keeps live.
-_SHELF_NUMBERS = 64
+_LIVE_SHARE, _TEMPORARY_SHARE, _IDLE_TABLE_SHARE = 1 / 16, 1 / 4, 1 / 8
+_CPU_IDLE_TABLE_BYTES = 224 * 2**20
+# A batch's table holds no more than this many numbers for each that the batch keeps live.
+_TABLE_NUMBERS = 64
 # It is indexed by 32-bit integers.
-_LARGEST_SHELF = 2**28
+_LARGEST_TABLE = 2**28
 
 
 class BatchPlan(NamedTuple):
@@ -40,12 +40,12 @@ class BatchPlan(NamedTuple):
 
     @property
     def temporary_bytes(self) -> int:
-        """What a batch's temporaries may take on a GPU, beside the other batch and the shelves."""
+        """What a batch's temporaries may take on a GPU, beside the other batch and the tables."""
         return int(self.memory * _TEMPORARY_SHARE)
 
     @property
-    def idle_shelf_bytes(self) -> int:
-        return int(self.memory * _IDLE_SHELF_SHARE) or _CPU_IDLE_SHELF_BYTES
+    def idle_table_bytes(self) -> int:
+        return int(self.memory * _IDLE_TABLE_SHARE) or _CPU_IDLE_TABLE_BYTES
 
     def largest(self, width: int, tuned: bool = True) -> int:
         """The most rows in a batch of a kernel that keeps `width` numbers live for each."""
@@ -53,9 +53,9 @@ class BatchPlan(NamedTuple):
             return _odd_vectors(min(self._gpu_numbers // width, _GPU_ROWS))
         return _odd_vectors(min(_CPU_NUMBERS // width, _CPU_ROWS) // (1 if tuned else _QUICK_RATIO))
 
-    def largest_shelf(self, live_numbers: int) -> int:
-        """The most numbers on the shelf of a batch."""
-        return min(_SHELF_NUMBERS * live_numbers, self._gpu_numbers or _LARGEST_SHELF, _LARGEST_SHELF)
+    def largest_table(self, live_numbers: int) -> int:
+        """The most numbers in the table of a batch."""
+        return min(_TABLE_NUMBERS * live_numbers, self._gpu_numbers or _LARGEST_TABLE, _LARGEST_TABLE)
 
     def sizes(self, largest: int) -> list[int]:
         """The sizes that a kernel is compiled for, from `largest` down. A CPU has only that one."""

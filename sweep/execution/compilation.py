@@ -25,7 +25,7 @@ from .sources import source_digest
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     # Each core runs batches of its own, so sharing every small loop between threads only adds cost.
-    # The second pass would drop the barriers of `kernels.base.stored` before they had any effect.
+    # The second pass would drop the barriers of `kernels.base.fusion_barrier` before they had any effect.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     # Calls into this library cost more than the short reductions that they replace.

@@ -13,7 +13,7 @@ from jax import lax
 from ..kernels.base import Kernel, vectorise
 from ..kernels.fitting.sums import BLOCK_TERMS, CALL_BLOCKS, block_sums
 from ..kernels.fitting.terms import AgeTerms
-from ..kernels.renewal.curves.tabulation import Room
+from ..kernels.renewal.curves.tabulation import TableShare
 
 _COUNT = jax.ShapeDtypeStruct((), "int32")
 
@@ -76,25 +76,27 @@ def jax_settings(precision: str, device: Any = None) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class ShelfProgram(Program):
-    """A kernel that fills a shelf of `slots` panels. Its memory passes from one batch to the next."""
+class TableProgram(Program):
+    """A kernel that fills a table of `slots` panels. Its memory passes from one batch to the next."""
 
     slots: int
 
-    def shelf(self) -> Any:
-        return self.kernel.shelf(1 + self.slots + self.batch, self.precision)  # type: ignore[attr-defined]
+    def table(self) -> Any:
+        return self.kernel.table(1 + self.slots + self.batch, self.precision)  # type: ignore[attr-defined]
 
     def function(self) -> Any:
-        def fill(block: Any, shelf: Any, processes: Any, tries: Any) -> Any:
-            kernel = vectorise(self.kernel, in_axes=(0, None, Room(0, None, None)), out_axes=(None, 0))  # type: ignore[arg-type]
+        def fill(block: Any, table: Any, processes: Any, tries: Any) -> Any:
+            kernel = vectorise(self.kernel, in_axes=(0, None, TableShare(0, None, None)), out_axes=(None, 0))  # type: ignore[arg-type]
             return kernel(
-                self.rows_of(block), shelf, Room(jnp.arange(self.batch, dtype=jnp.int32), processes, tries)
+                self.rows_of(block),
+                table,
+                TableShare(jnp.arange(self.batch, dtype=jnp.int32), processes, tries),
             )
 
         return jax.jit(fill, donate_argnums=1)
 
     def arguments(self) -> tuple[Any, ...]:
-        return self.argument(), self.shelf(), _COUNT, _COUNT
+        return self.argument(), self.table(), _COUNT, _COUNT
 
 
 @dataclass(frozen=True)

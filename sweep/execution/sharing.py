@@ -19,7 +19,7 @@ from . import buffer_pool
 from .compilation import executable
 from .executor import Executor, Finished, Rows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
-from .programs import Program, ShelfProgram, TiledProgram
+from .programs import Program, TableProgram, TiledProgram
 
 # Rows that a CPU prices in one call, and the fewest for which a second lane makes the same curves again.
 _CALL_ROWS = 8192
@@ -48,7 +48,7 @@ class _Task(NamedTuple):
 class Shared:
     """`maker` is a kernel from a process to its curves, and `pricer` one from those and a row to outputs.
 
-    A maker that has a `shelf` is given its usual number of `slots` for each process, or `least_slots`.
+    A maker that has a `table` is given its usual number of `slots` for each process, or `least_slots`.
     """
 
     maker: Any
@@ -77,22 +77,22 @@ class Shared:
         """The program for so many processes, or else the largest."""
         plan, inputs = executor.plan, inputs_of(self.maker, split.process)
         batch = executor.batch_size(self.maker, self._width, tuned)
-        if not hasattr(self.maker, "shelf"):
+        if not hasattr(self.maker, "table"):
             batch = batch if processes is None else plan.size_for(processes, batch)
             return Program(self.maker, inputs, batch, precision, tuned=tuned)
         usual, full = self.maker.slots, executor.batch_size(self.maker, self._width)
-        numbers = buffer_pool.size_of(self.maker.shelf(usual, "float64")) // 8
-        full = max(1, min(full, plan.largest_shelf(self._width * full) // numbers))
+        numbers = buffer_pool.size_of(self.maker.table(usual, "float64")) // 8
+        full = max(1, min(full, plan.largest_table(self._width * full) // numbers))
         batch = min(batch, full)
         if not tuned:
             # However small the batch, one process may need as many slots as it would get in a full one.
             slots = max(batch * usual, min(full * usual, _MOST_SLOTS))
-            return ShelfProgram(self.maker, inputs, batch, precision, slots, tuned=False)
+            return TableProgram(self.maker, inputs, batch, precision, slots, tuned=False)
         if processes is not None:
             # A process has the same slots in a batch of any size, and so takes the room of this many.
-            room = -(-max(usual, self.least_slots) // usual)
-            batch = plan.size_for(processes * room, batch, least=room)
-        return ShelfProgram(self.maker, inputs, batch, precision, batch * usual, tuned=tuned)
+            share = -(-max(usual, self.least_slots) // usual)
+            batch = plan.size_for(processes * share, batch, least=share)
+        return TableProgram(self.maker, inputs, batch, precision, batch * usual, tuned=tuned)
 
     def tile(self, executor: Executor, rows: int | None = None) -> int | None:
         """Rows that a GPU prices at once, where a batch of curves serves so many; or else the most."""
@@ -131,7 +131,7 @@ class Shared:
 
         def attempt(batches: dict[Any, int]) -> None:
             making = self.making(executor, split, precision, len(groups.starts) - 1, tuned)
-            job = _Job(self, executor, making, split, groups, rows, out, finished)
+            job = _SharedRun(self, executor, making, split, groups, rows, out, finished)
             tasks = job.tasks(executor.plan.ways if executor.plan.on_gpu else executor.lanes)
             batches[self.maker] = making.batch
             if tile := self.tile(executor, len(rows) // len(tasks)):
@@ -162,7 +162,7 @@ class _Chosen(Mapping[str, Any]):
 
 
 @dataclass
-class _Job:
+class _SharedRun:
     stage: Shared
     executor: Executor
     making: Program
@@ -173,13 +173,13 @@ class _Job:
     finished: Finished
 
     def __post_init__(self) -> None:
-        shelf = getattr(self.making, "slots", self.making.batch)
-        self.slots = min(shelf, max(self.stage.maker.slots, self.stage.least_slots)) if self.has_shelf else 1
-        self.processes = min(shelf // self.slots, self.making.batch)
+        table = getattr(self.making, "slots", self.making.batch)
+        self.slots = min(table, max(self.stage.maker.slots, self.stage.least_slots)) if self.has_table else 1
+        self.processes = min(table // self.slots, self.making.batch)
 
     @property
-    def has_shelf(self) -> bool:
-        return hasattr(self.making, "shelf")
+    def has_table(self) -> bool:
+        return hasattr(self.making, "table")
 
     def tasks(self, lanes: int) -> list[_Task]:
         starts, tasks = self.groups.starts, []
@@ -206,19 +206,19 @@ class _Job:
         """Gives a function from one row of each process to their curves."""
         making: Any = self.making
         compiled = executable(making, device)
-        if not self.has_shelf:
+        if not self.has_table:
             yield lambda heads: compiled(pack(making, self.split.process, heads, len(heads), making.batch))
             return
-        shelf = buffer_pool.borrow(making.shelf(), device)
+        table = buffer_pool.borrow(making.table(), device)
 
         def make(heads: Places) -> Any:
-            nonlocal shelf
+            nonlocal table
             block = pack(making, self.split.process, heads, len(heads), making.batch)
-            shelf, entries = compiled(block, shelf, np.int32(len(heads)), np.int32(self.slots))
-            return shelf, entries
+            table, entries = compiled(block, table, np.int32(len(heads)), np.int32(self.slots))
+            return table, entries
 
         yield make
-        buffer_pool.give_back(shelf, device, self.executor.plan.idle_shelf_bytes)
+        buffer_pool.give_back(table, device, self.executor.plan.idle_table_bytes)
 
     def _price(self, price: Any, pricing: TiledProgram, curves: Any, groups: range, places: range) -> None:
         count, shape = len(places), (pricing.tiles, pricing.batch)

@@ -31,7 +31,7 @@ _DASHES = ("-", "--", "-.", ":")
 _NAMED_PARAMETERS = 3
 
 
-class _Curves:
+class _CostCurves:
     def __init__(self, overview: Overview) -> None:
         self.overview, self.pricing = overview, overview.pricing
         self.aim = overview.aim
@@ -169,7 +169,7 @@ def curve_charts(overview: Overview, outputs: list[str]) -> list[Chart]:
     rows, variables = overview.typical, overview.pricing.variables
     if not len(rows):
         raise NothingToDraw("no row was solved")
-    curves, subject = _Curves(overview), overview.name_of(overview.aim).capitalize()
+    curves, subject = _CostCurves(overview), overview.name_of(overview.aim).capitalize()
     surfaces = []
     if len(variables) == 2:
         places = range(len(rows)) if len(rows) <= _MOST_SURFACES else [len(rows) // 2]

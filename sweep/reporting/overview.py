@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..analysis.columns.disk_column import Spool, pick, spread_positions
+from ..analysis.columns.disk_column import DiskColumn, pick, spread_positions
 from ..analysis.columns.factors import TABLE_ROW, Factor, factors_of
 from ..analysis.columns.outputs import as_floats, read_output
-from ..analysis.robust.repricing import Pricing
+from ..analysis.robust.repricing import RunPricer
 from ..analysis.sensitivity.sensitivity import FEW_LEVELS, Sensitivity, analyse
 from ..fitting.comparison import Comparison
 from ..models import bind
@@ -39,7 +39,7 @@ _LABELS = {
 class Spread:
     """An output's finite values over all rows, with its 5th, 50th and 95th percentiles."""
 
-    finite: Spool
+    finite: DiskColumn
     infinite: int
     low: float
     median: float
@@ -118,8 +118,8 @@ class Overview:
         return bool((np.abs(np.log10(sizes[(sizes > 0) & (sizes < np.inf)])) > _EXTREME_DECADES).any())
 
     @cached_property
-    def pricing(self) -> Pricing:
-        return Pricing(self.run, self.device)
+    def pricing(self) -> RunPricer:
+        return RunPricer(self.run, self.device)
 
     @cached_property
     def typical(self) -> pd.DataFrame:
@@ -153,7 +153,7 @@ class Overview:
 
     def spread(self, output: str) -> Spread:
         if output not in self._spreads:
-            finite, infinite = Spool(), 0
+            finite, infinite = DiskColumn(), 0
             for block in read_output(self.run, output):
                 finite.append(block[np.isfinite(block)])
                 infinite += int(np.isinf(block).sum())

@@ -78,8 +78,8 @@ def test_work_is_counted_with_the_turns_that_a_solve_takes():
 
 
 def test_an_update_in_place_is_charged_only_for_what_it_writes():
-    def update(shelf, row, place):
-        return lax.dynamic_update_slice_in_dim(shelf, 2 * row, place, 0)
+    def update(table, row, place):
+        return lax.dynamic_update_slice_in_dim(table, 2 * row, place, 0)
 
     arguments = np.zeros(100_000, "float32"), np.ones(100, "float32"), np.int32(5)
     text = jax.jit(update, donate_argnums=0).lower(*arguments).compile().as_text()

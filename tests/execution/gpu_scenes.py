@@ -20,16 +20,16 @@ MODEL = {"model": "monotone", "process": "geometric", "search": {"N_max": 8}}
 
 @dataclass(frozen=True)
 class Root:
-    """A maker with a shelf, on which each process keeps one number."""
+    """A maker with a table, in which each process keeps one number."""
 
     width, slots, inputs = 4000, 4, frozenset("x")
 
-    def shelf(self, slots, dtype):
+    def table(self, slots, dtype):
         return jax.ShapeDtypeStruct((slots,), dtype)
 
-    def __call__(self, row, shelf, room):
+    def __call__(self, row, table, share):
         roots = jax.lax.all_gather(jax.numpy.sqrt(row["x"]), "scenarios")
-        return shelf.at[: len(roots)].set(roots), room.tries + 0 * room.lane
+        return table.at[: len(roots)].set(roots), share.tries + 0 * share.lane
 
 
 @dataclass(frozen=True)

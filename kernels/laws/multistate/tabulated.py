@@ -27,7 +27,7 @@ def max_panels(stack: Stack) -> int:
     return 256 + 32 * stack.size
 
 
-class _Reach(NamedTuple):
+class _Resolution(NamedTuple):
     """How well and how far a table is made in one precision."""
 
     # The error allowed in ln P on a panel, relative to 1 + |ln P|.
@@ -38,11 +38,11 @@ class _Reach(NamedTuple):
     remote: float
 
 
-def _reach(dtype: Any) -> _Reach:
-    return _Reach(1e-12, 1e-30, 1e16) if dtype == jnp.float64 else _Reach(1e-5, 1e-14, 1e8)
+def _reach(dtype: Any) -> _Resolution:
+    return _Resolution(1e-12, 1e-30, 1e16) if dtype == jnp.float64 else _Resolution(1e-5, 1e-14, 1e8)
 
 
-class _March(NamedTuple):
+class _Tabulating(NamedTuple):
     """Columns with a line for each chain; `logs`, `peaks` and `held` have one such column for each state."""
 
     attempts: Array
@@ -59,7 +59,7 @@ class _March(NamedTuple):
     table: Array
 
 
-class _Stretch(NamedTuple):
+class _ChainPanel(NamedTuple):
     """ln P and what the table holds, both (state, chain, node), and each chain's error over its tolerance."""
 
     logs: Array
@@ -67,7 +67,7 @@ class _Stretch(NamedTuple):
     excess: Array
 
 
-def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is_first: Array) -> _Stretch:
+def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is_first: Array) -> _ChainPanel:
     """Advance ln P from `start`. Hazards are (source, target, chain, node), `rates` per panel length."""
     dtype = start.dtype
     reach, nothing = _reach(dtype), -huge(dtype)
@@ -98,7 +98,9 @@ def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is
     slack = jnp.where((unseen | fleeting) & ~remote, 2 * ROUGH, 0)
     allowed = reach.tolerance * (1 + jnp.abs(entries).min(-1, keepdims=True) * jnp.where(remote, 0.02, 1))
     excess = jnp.where(_is_gone(start), 0, errors / (allowed + slack))
-    return _Stretch(logs, entries, lax.stop_gradient(largest(jnp.where(jnp.isnan(excess), jnp.inf, excess))))
+    return _ChainPanel(
+        logs, entries, lax.stop_gradient(largest(jnp.where(jnp.isnan(excess), jnp.inf, excess)))
+    )
 
 
 def _is_gone(logs: Array) -> Array:
@@ -106,7 +108,7 @@ def _is_gone(logs: Array) -> Array:
     return logs < -(deepest(logs.dtype) ** 0.99)
 
 
-def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
+def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
     """Each chain's origin of ln t, and its table, made with steps of its own."""
     hazard = stacked_hazard(stack.transitions, row)
     dtype = hazard.log_unit.dtype
@@ -117,7 +119,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
     origin = lax.stop_gradient(pick(hazard.log_unit, slots, jnp.inf).min((0, 1)))
     shift = pick(origin, stack.owners) - hazard.log_unit
 
-    def attempt(march: _March) -> _March:
+    def attempt(march: _Tabulating) -> _Tabulating:
         x = march.position + march.step * NODES.astype(dtype)
         held = march.held[sources, stack.owners]
         cumulative, rates = hazard.at(jnp.minimum(pick(x, stack.owners), held) + shift)
@@ -142,7 +144,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
         entries = jnp.where(_is_gone(march.logs), math.log(deepest(dtype)) + 1, panel.entries)
         # A rejected panel is written too, in the place that the next attempt overwrites.
         place = chains, march.panels[:, 0]
-        return _March(
+        return _Tabulating(
             attempts=march.attempts + 1,
             panels=count,
             position=jnp.where(too_late, 2 * march.position, jnp.where(accepted, end, march.position)),
@@ -158,7 +160,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _March]:
 
     column = jnp.zeros((len(chains), 1), dtype)
     padding = (np.arange(stack.size)[:, None] >= [len(chain.states) for chain in stack.chains])[..., None]
-    start = _March(
+    start = _Tabulating(
         attempts=jnp.zeros((), jnp.int32),
         panels=column.astype(jnp.int32),
         position=column - 20,

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...base import stored
+from ...base import fusion_barrier
 from ...numerics.elementary import exp, log, log_largest
 from ...numerics.quadrature import combine, to_legendre
 from ...status import tolerance_of
-from .process import NODES, WEIGHTS, Curves, Outlook, Panel
+from .process import NODES, WEIGHTS, Curves, LeastRates, Panel
 
 TO_LEGENDRE = to_legendre(len(WEIGHTS))
 # A panel's errors grow with about this power of its width.
@@ -46,15 +46,15 @@ class Rise(NamedTuple):
     @classmethod
     def of(cls, slopes: Array, width: Array) -> "Rise":
         rise, before_last, last = (width * combine(TO_LEGENDRE[n], slopes) for n in (0, -2, -1))
-        return stored(cls(rise, jnp.abs(last) + jnp.abs(before_last) / 3))
+        return fusion_barrier(cls(rise, jnp.abs(last) + jnp.abs(before_last) / 3))
 
 
-def rounding(panel: Panel, outlook: Outlook, law_error: Array | float) -> Array:
+def rounding(panel: Panel, least_rates: LeastRates, law_error: Array | float) -> Array:
     """The relative noise in a slope: that of x and of the clock, magnified by the process."""
     x, clock, rate = jnp.abs(panel.x[-1]), panel.clock[-1], panel.clock_rate[-1]
     eps = jnp.finfo(x.dtype).eps
     in_clock = eps * (8 + (1 + x) * jnp.where(clock > 0, rate / clock, 0)) + law_error
-    pace = jnp.fmin(outlook.exit_rate[0], 1) + outlook.repair_growth
+    pace = jnp.fmin(least_rates.exit_rate[0], 1) + least_rates.repair_growth
     # No slope that is a float at all has a larger exponent.
     exponent = jnp.fmin(pace * clock, 2 * log_largest(x) + x)
     return jnp.fmin(2 * (eps * x + in_clock * (1 + exponent)), tolerance_of(x).age)
@@ -121,20 +121,20 @@ class Pace(NamedTuple):
         return Pace(0.9 * trend * widest, jnp.where(excess <= 1, widest, self.widest))
 
 
-def width_at_the_knee(panel: Panel, quickening: Array) -> Array:
+def width_at_the_knee(panel: Panel, intensity_growth: Array) -> Array:
     """The curves bend over the first few failures, and the panels before give no warning of it."""
     clock, rate = panel.clock[-1], panel.clock_rate[-1]
-    width = log(1 + 2.8 / jnp.sqrt(quickening * clock)) * clock / rate
-    return jnp.where((quickening * clock < 16) & (width > 0), width, jnp.inf)
+    width = log(1 + 2.8 / jnp.sqrt(intensity_growth * clock)) * clock / rate
+    return jnp.where((intensity_growth * clock < 16) & (width > 0), width, jnp.inf)
 
 
 def width_of_fall(panel: Panel, exit_rate: Array, tightness: Array) -> Array:
     """The width after `panel` over which t·S, at that exit rate, falls by as much as can be resolved."""
     fall, rate = _RESOLVED_FALL * exp(log(tightness) / _ORDER), panel.clock_rate[-1]
-    quickening = jnp.fmax((1 - panel.clock_rate[-2] / rate) / (panel.x[-1] - panel.x[-2]), 0)
+    steepening = jnp.fmax((1 - panel.clock_rate[-2] / rate) / (panel.x[-1] - panel.x[-2]), 0)
     decay = exit_rate * rate - 1
-    width = 2 * fall / (decay + jnp.sqrt(decay * decay + 2 * fall * quickening * exit_rate * rate))
-    return jnp.where(width > 0, width * jnp.maximum(1 - 0.2 * quickening * width, 0.6), jnp.inf)
+    width = 2 * fall / (decay + jnp.sqrt(decay * decay + 2 * fall * steepening * exit_rate * rate))
+    return jnp.where(width > 0, width * jnp.maximum(1 - 0.2 * steepening * width, 0.6), jnp.inf)
 
 
 def width_of_discount(spent: Array, tightness: Array) -> Array:

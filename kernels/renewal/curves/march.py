@@ -12,13 +12,13 @@ from typing import Any, NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import Row, any_row, choose, stored
+from ...base import Row, any_row, choose, fusion_barrier
 from ...laws.hazard import Hazard
 from ...numerics.elementary import exprel, log_largest
 from ...status import tolerance_of
 from . import accuracy
 from .accuracy import Errors, Pace, Rise
-from .process import NODES, Curves, Outlook, Panel, PanelReading, Process
+from .process import NODES, Curves, LeastRates, Panel, PanelReading, Process
 from .start import find_start
 
 # Single precision gives up sooner, since what it leaves is done in double.
@@ -74,7 +74,7 @@ class Point(NamedTuple):
     clock: Array
     clock_rate: Array
     state: Any
-    outlook: Outlook
+    least_rates: LeastRates
     error: Array
     slopes: Curves[Array]
     # t·S of the last policy.
@@ -101,7 +101,7 @@ class Step(NamedTuple):
     excess: Array
 
 
-class _Progress(NamedTuple):
+class _MarchState(NamedTuple):
     point: Point
     pace: Pace
     done: Array
@@ -125,7 +125,7 @@ class March:
     discount: Array | None = None
 
     def __post_init__(self) -> None:
-        reach, quickening = self.reach, self.process.quickening
+        reach, intensity_growth = self.reach, self.process.intensity_growth
         self.limit = self.process.limit()
         self.allowed = Errors.allowed(reach.tightness)
         own = lax.stop_gradient(self.hazard.log_age(reach.own_age))
@@ -141,9 +141,9 @@ class March:
             first = jnp.minimum(first, jnp.log(_LATEST_DISCOUNT / self.discount))
         self.start = find_start(
             self.hazard,
-            reach.first_clock / quickening,
+            reach.first_clock / intensity_growth,
             first,
-            quickening,
+            intensity_growth,
             self.allowed.total / 10,
             self.discount,
         )
@@ -158,16 +158,16 @@ class March:
     ) -> tuple[Point, Any]:
         """March as far as matters. `note` sees each step, and whether it is kept; it can end the march."""
 
-        def attempt(progress: _Progress) -> _Progress:
+        def attempt(progress: _MarchState) -> _MarchState:
             point, pace = progress.point, progress.pace
             step = self._step(point, self._panel_end(point, pace.width))
-            accepted = stored((step.excess <= 1) & ~progress.done)
+            accepted = fusion_barrier((step.excess <= 1) & ~progress.done)
             notes, is_full = note(progress.notes, step, accepted & (point.x >= self.start.first))
             pace = self._next_pace(pace, step)
             point = choose(accepted, step.after, point)
             done = progress.done | is_full | self._has_ended(point) | ~(point.x + pace.width > point.x)
             done |= ~(point.error < 100 * tolerance_of(point.x).cost)
-            return _Progress(point, pace, done, progress.attempts + 1, notes)
+            return _MarchState(point, pace, done, progress.attempts + 1, notes)
 
         start = self.start
         # Discounted curves take two panels to lead in.
@@ -176,7 +176,7 @@ class March:
         end = lax.while_loop(
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
             attempt,
-            _Progress(self._first_point(), Pace(width, width), jnp.asarray(skip), jnp.int32(0), notes),
+            _MarchState(self._first_point(), Pace(width, width), jnp.asarray(skip), jnp.int32(0), notes),
         )
         return end.point, end.notes
 
@@ -199,7 +199,7 @@ class March:
             clock=start.clock,
             clock_rate=zero,
             state=self.process.start(),
-            outlook=Outlook(0 * ones, zero, zero),
+            least_rates=LeastRates(0 * ones, zero, zero),
             error=start.error + self.hazard.error,
             live=ones > 0,
             left=start.x * ones,
@@ -222,20 +222,22 @@ class March:
     def _step(self, before: Point, end: Array) -> Step:
         width = end - before.x
         x = end - width * jnp.asarray(1 - NODES, end.dtype)
-        panel = Panel(x, *stored(self.hazard.at(x)), before.clock)
+        panel = Panel(x, *fusion_barrier(self.hazard.at(x)), before.clock)
         state, reading = self.process.advance(before.state, panel)
         # A policy's failures are wanted for as long as the next policy repairs them.
         counted = before.live | jnp.pad(before.live[1:], (0, 1))
-        wanted = stored(Curves(before.live, counted, before.live))
-        slopes = stored(reading.slopes.map(lambda lines, live: jnp.where(live, lines, 0), wanted))
+        wanted = fusion_barrier(Curves(before.live, counted, before.live))
+        slopes = fusion_barrier(reading.slopes.map(lambda lines, live: jnp.where(live, lines, 0), wanted))
         sums = slopes.map(lambda lines: Rise.of(lines, width))
-        totals = stored(before.totals.map(lambda total, part: total + part.rise, sums))
-        clock, clock_rate, outlook = stored((panel.clock[-1], panel.clock_rate[-1], reading.outlook))
-        noise = stored(lax.stop_gradient(self._noise(panel, outlook)))
+        totals = fusion_barrier(before.totals.map(lambda total, part: total + part.rise, sums))
+        clock, clock_rate, least_rates = fusion_barrier(
+            (panel.clock[-1], panel.clock_rate[-1], reading.least_rates)
+        )
+        noise = fusion_barrier(lax.stop_gradient(self._noise(panel, least_rates)))
         errors = lax.stop_gradient(self._errors(before, panel, sums, slopes, totals, noise, reading.error))
 
         ends = slopes.map(lambda lines: lines[-1])
-        to_come, failures_to_come = stored(self._to_come(reading, totals, ends, clock_rate))
+        to_come, failures_to_come = fusion_barrier(self._to_come(reading, totals, ends, clock_rate))
         lingers = self.process.lingers(totals) if failures_to_come is None else failures_to_come
         matters = jnp.maximum(jnp.maximum(to_come, reading.survival), lingers)
         negligible = jnp.maximum(self.reach.negligible, accuracy.faint(end))
@@ -249,16 +251,18 @@ class March:
         growth = jnp.where(before.live[-1], ends.length[-1], before.growth)
         # Narrower panels do nothing for noise, which neither adds up nor cancels.
         error = jnp.fmax(before.error + errors.total, noise * sums.length.rise[-1] / totals.length[-1])
-        after = Point(end, clock, clock_rate, state, outlook, error, ends, growth, live, left, totals, *rest)
-        steepest = jnp.where(before.live & (before.to_come > negligible), outlook.exit_rate, 0).max()
+        after = Point(
+            end, clock, clock_rate, state, least_rates, error, ends, growth, live, left, totals, *rest
+        )
+        steepest = jnp.where(before.live & (before.to_come > negligible), least_rates.exit_rate, 0).max()
         fall = steepest * (clock - before.clock) - width
         if self.discount is not None:
             fall += self.discount * (jnp.exp(end) - jnp.exp(before.x))
         excess = accuracy.excess_width(errors, self.allowed, fall)
-        return Step(before, after, panel, slopes, errors, stored(lax.stop_gradient(excess)))
+        return Step(before, after, panel, slopes, errors, fusion_barrier(lax.stop_gradient(excess)))
 
-    def _noise(self, panel: Panel, outlook: Outlook) -> Array:
-        noise, x = accuracy.rounding(panel, outlook, self.hazard.error), panel.x[-1]
+    def _noise(self, panel: Panel, least_rates: LeastRates) -> Array:
+        noise, x = accuracy.rounding(panel, least_rates, self.hazard.error), panel.x[-1]
         if self.hazard.kinks:
             noise += accuracy.rounding_after(panel, self.hazard.kinks)
         if self.discount is not None:
@@ -270,7 +274,7 @@ class March:
         self, reading: PanelReading, totals: Curves[Array], slopes: Curves[Array], clock_rate: Array
     ) -> tuple[Array, Array | None]:
         if self.discount is None:
-            decay = reading.outlook.exit_rate * clock_rate - 1
+            decay = reading.least_rates.exit_rate * clock_rate - 1
             return jnp.where(decay > 0, slopes.length / (totals.length * decay), jnp.inf), None
         assert reading.failures_to_come is not None
         so_far = totals.failures + accuracy.faint(clock_rate)
@@ -295,12 +299,14 @@ class March:
         in_length = accuracy.quadrature_error(sums.length, length)
         share = jnp.fmin(sums.length.rise / totals.length + before.to_come, 1)
         total = jnp.maximum(in_length, jnp.where(is_clock, 0, in_tallies)) + in_state * share / 300
-        total = stored(total).max() + jnp.maximum(accuracy.hidden_hazard(panel, width) - noise, 0)
+        total = fusion_barrier(total).max() + jnp.maximum(accuracy.hidden_hazard(panel, width) - noise, 0)
         if not self.interpolates:
-            return stored(Errors(total, 0 * total, jnp.where(jnp.isinf(self.latest), 0, in_state.max())))
+            return fusion_barrier(
+                Errors(total, 0 * total, jnp.where(jnp.isinf(self.latest), 0, in_state.max()))
+            )
         value, marginal = accuracy.polynomial_errors(sums, slopes, before.totals, width, noise, self.slack)
-        value, marginal = (jnp.where(leads_in, 0, stored(each).max()) for each in (value, marginal))
-        return stored(Errors(total, value, marginal))
+        value, marginal = (jnp.where(leads_in, 0, fusion_barrier(each).max()) for each in (value, marginal))
+        return fusion_barrier(Errors(total, value, marginal))
 
     def _next_pace(self, pace: Pace, step: Step) -> Pace:
         after, taken = step.after, step.after.x - step.before.x
@@ -312,10 +318,12 @@ class March:
         onward, widest = choose(
             after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
         )
-        onward = jnp.fmin(onward, stretch * accuracy.width_at_the_knee(step.panel, self.process.quickening))
+        onward = jnp.fmin(
+            onward, stretch * accuracy.width_at_the_knee(step.panel, self.process.intensity_growth)
+        )
         if self.interpolates:
             resolved = after.live & (after.to_come > self.slack)
-            earlier, steepest = (jnp.where(resolved, end.outlook.exit_rate, 0).max() for end in step[:2])
+            earlier, steepest = (jnp.where(resolved, end.least_rates.exit_rate, 0).max() for end in step[:2])
             # A rate that has been rising is taken to go on.
             steepest *= jnp.sqrt(jnp.fmin(jnp.fmax(steepest / earlier, 1), 2))
             resolvable = accuracy.width_of_fall(step.panel, steepest, self.reach.tightness)

@@ -55,7 +55,7 @@ class Panel(NamedTuple):
     start_clock: Array
 
 
-class Outlook(NamedTuple):
+class LeastRates(NamedTuple):
     """Rates per unit of the clock, at the end of a panel, below which the process never falls again."""
 
     # Of the end of a cycle that is still running.
@@ -72,7 +72,7 @@ class PanelReading(NamedTuple):
     slopes: Curves[Array]
     # The chance that a cycle is still running at the end.
     survival: Array
-    outlook: Outlook
+    least_rates: LeastRates
     # The relative error of the slopes, where they come from a differential equation.
     error: Array | float = 0.0
     # Of a discounted process: about the most that is still to come of each policy's failures.
@@ -97,7 +97,7 @@ class Process(Protocol):
         """The chance that a failure is major."""
 
     @property
-    def quickening(self) -> Array:
+    def intensity_growth(self) -> Array:
         """The most by which one repair multiplies the rate of failures."""
 
     def start(self) -> Any:

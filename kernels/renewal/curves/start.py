@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import any_row, choose, stored
+from ...base import any_row, choose, fusion_barrier
 from ...laws.hazard import Hazard
 
 _MAX_STEPS = 200
@@ -40,13 +40,13 @@ def find_start(
     hazard: Hazard,
     first_clock: Array,
     latest: Array,
-    quickening: Array,
+    intensity_growth: Array,
     error: Array,
     discount: Array | None = None,
 ) -> Start:
     """`first` is where Λ is a little below `first_clock`, but no later than `latest`.
 
-    Beginning at x overstates the length by less than t·Λ there, and misses about `quickening`·Λ² failures.
+    Beginning at x overstates the length by under t·Λ, and misses about `intensity_growth`·Λ² failures.
     It leaves out the `discount` on Λ failures.
     """
 
@@ -60,12 +60,12 @@ def find_start(
 
         def refine(root: _Root) -> _Root:
             x = root.x
-            clock, rate = stored(hazard.at(x))
-            in_length, in_failures = x - first.x + lead, jnp.log(quickening * clock / first.clock)
+            clock, rate = fusion_barrier(hazard.at(x))
+            in_length, in_failures = x - first.x + lead, jnp.log(intensity_growth * clock / first.clock)
             beyond = jnp.where(
                 is_second, jnp.fmax(in_length, in_failures) - jnp.log(error), -jnp.log(first_clock)
             )
-            miss = stored(jnp.log(clock) + beyond)
+            miss = fusion_barrier(jnp.log(clock) + beyond)
             slope = rate / clock + jnp.where(
                 is_second, jnp.where(in_failures > in_length, rate / clock, 1), 0
             )

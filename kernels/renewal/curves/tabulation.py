@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, Row, stored
+from ...base import BATCH_AXIS, Row, fusion_barrier
 from ...laws.hazard import Hazard
 from ...numerics.bernstein import integral_from_legendre
 from ...numerics.quadrature import combine
@@ -54,7 +54,7 @@ class Span(NamedTuple):
     marginal_error: Array
 
 
-class Shelf(NamedTuple):
+class PanelTable(NamedTuple):
     """The panels of a batch of processes. Each try at a panel has a slot on these arrays' first axis."""
 
     # At the start of the panel.
@@ -68,16 +68,16 @@ class Shelf(NamedTuple):
     slots: Array
 
 
-class Room(NamedTuple):
-    """A process's share of a shelf: it is number `lane` of `processes`, and each has `tries` slots."""
+class TableShare(NamedTuple):
+    """A process's share of a table: it is number `lane` of `processes`, and each has `tries` slots."""
 
     lane: Array
     processes: Array
     tries: Array
 
 
-class ShelfEntry(NamedTuple):
-    """Where one process's panels are on the shelf, and what lies outside them."""
+class TableEntry(NamedTuple):
+    """Where one process's panels are in the table, and what lies outside them."""
 
     log_unit: Array
     p: Array
@@ -90,7 +90,7 @@ class ShelfEntry(NamedTuple):
 
 
 class _Filling(NamedTuple):
-    shelf: Shelf
+    table: PanelTable
     tries: Array
     kept: Array
     panels: Array
@@ -99,7 +99,7 @@ class _Filling(NamedTuple):
 def _control_points(slopes: Array, width: Array) -> Array:
     # The way round through Legendre coefficients keeps three more digits.
     if slopes.shape[-1] == 1 or slopes.dtype != jnp.float64:
-        return width * combine(_TO_CONTROL, stored(combine(TO_LEGENDRE, slopes)))
+        return width * combine(_TO_CONTROL, fusion_barrier(combine(TO_LEGENDRE, slopes)))
     return width * combine(_TO_CONTROL @ TO_LEGENDRE, slopes)
 
 
@@ -126,7 +126,7 @@ class _Maker:
 
 @dataclass(frozen=True)
 class Tabulation(_Maker):
-    """The curves of every policy at every age, on a shelf that the batch shares."""
+    """The curves of every policy at every age, in a table that the batch shares."""
 
     @property
     def slots(self) -> int:
@@ -134,50 +134,50 @@ class Tabulation(_Maker):
         policies = self.source.policies
         return 64 if policies == 1 else 14 + int(3 * policies**0.5)
 
-    def shelf(self, slots: int, dtype: Any) -> Shelf:
+    def table(self, slots: int, dtype: Any) -> PanelTable:
         def lines(*shape: int) -> Any:
             return jax.ShapeDtypeStruct((slots, *shape), dtype)
 
         each, rises = lines(self.source.policies), lines(len(_TO_CONTROL), self.source.policies)
         curves = Curves(rises, rises, None if self.source.has_count_limit and not self.has_floor else rises)
         numbers: Any = jax.ShapeDtypeStruct((slots,), "int32")
-        return Shelf(Tally(each, each, each), each, curves, Span(*[lines()] * 4), numbers)
+        return PanelTable(Tally(each, each, each), each, curves, Span(*[lines()] * 4), numbers)
 
-    def __call__(self, row: Row, shelf: Shelf, room: Room) -> tuple[Shelf, ShelfEntry]:
+    def __call__(self, row: Row, table: PanelTable, share: TableShare) -> tuple[PanelTable, TableEntry]:
         march = self.source.march(row, jnp.inf, interpolates=True)
-        first_panel = room.lane * room.tries
+        first_panel = share.lane * share.tries
 
         def file(filling: _Filling, step: Step, keep: Array) -> tuple[_Filling, Array]:
             before, width = step.before, step.after.x - step.before.x
             start = march.process.tally(before.totals, before.survival), before.totals.length
             rises = step.slopes.map(lambda slopes: _control_points(slopes, width))
             if self.has_floor:
-                start, rises = carried_on(row, (start, with_repairable(stored(rises))))
+                start, rises = carried_on(row, (start, with_repairable(fusion_barrier(rises))))
             panel = (*start, rises, Span(before.x, width, step.errors.value, step.errors.marginal))
             # The whole batch is written side by side, and the next try overwrites the padding. The first slot
             # stays empty, so that there is always a policy before the one that is read.
-            offset = 1 + filling.tries * room.processes
-            place = jnp.where(keep, first_panel + filling.kept, len(shelf.slots))
-            panel, place, slot = lax.all_gather((panel, place, offset + room.lane), BATCH_AXIS)
+            offset = 1 + filling.tries * share.processes
+            place = jnp.where(keep, first_panel + filling.kept, len(table.slots))
+            panel, place, slot = lax.all_gather((panel, place, offset + share.lane), BATCH_AXIS)
             arrays = jax.tree.map(
                 lambda old, new: lax.dynamic_update_slice_in_dim(old, new, offset, 0),
-                filling.shelf[:-1],
+                filling.table[:-1],
                 panel,
             )
-            slots = filling.shelf.slots.at[place].set(slot, mode="drop")
+            slots = filling.table.slots.at[place].set(slot, mode="drop")
             tries, panels = filling.tries + 1, filling.panels + (keep & before.live)
             return _Filling(
-                Shelf._make((*arrays, slots)), tries, filling.kept + keep, panels
-            ), tries >= room.tries
+                PanelTable._make((*arrays, slots)), tries, filling.kept + keep, panels
+            ), tries >= share.tries
 
-        empty = _Filling(shelf, jnp.int32(0), jnp.int32(0), jnp.zeros(self.source.policies, jnp.int32))
-        point, filled = march.run(file, empty, skip=room.lane >= room.processes)
+        empty = _Filling(table, jnp.int32(0), jnp.int32(0), jnp.zeros(self.source.policies, jnp.int32))
+        point, filled = march.run(file, empty, skip=share.lane >= share.processes)
         tail = self._tail(row, march, point)
         kinks = jnp.stack(march.kinks or [jnp.full_like(point.x, jnp.inf)])
-        entry = ShelfEntry(
+        entry = TableEntry(
             march.hazard.log_unit, march.process.p, tail, first_panel, filled.panels, kinks, march.horizon
         )
-        return filled.shelf, entry
+        return filled.table, entry
 
 
 class Whole(NamedTuple):
@@ -189,7 +189,7 @@ class Whole(NamedTuple):
 
 @dataclass(frozen=True)
 class WholeCycle(_Maker):
-    """The curves of every policy at T = ∞ alone, which needs no shelf."""
+    """The curves of every policy at T = ∞ alone, which needs no table."""
 
     def __call__(self, row: Row) -> Whole:
         march = self.source.march(row, jnp.inf, interpolates=False)

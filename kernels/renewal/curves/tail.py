@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import any_row, choose, stored, where_needed
+from ...base import any_row, choose, fusion_barrier, where_needed
 from ...numerics.elementary import exprel, log, log_largest
 from ..cycle import Tally
 from .accuracy import faint
@@ -94,25 +94,29 @@ def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
     S never rises and repairs never fall. So from one age to the next either quantity grows by no more than t
     does, and the further it has fallen the longer the next step can be.
     """
-    outlook, so_far = point.outlook, point.totals.failures[-1]
+    least_rates, so_far = point.least_rates, point.totals.failures[-1]
     if march.discount is not None:
         # Later discounting weighs later ages less, which cannot take a ratio below its floor.
         so_far /= point.survival[-1]
-    decay = outlook.exit_rate[-1] * point.clock_rate - 1
+    decay = least_rates.exit_rate[-1] * point.clock_rate - 1
     shortest = jnp.where(endless, 0.3, 1 / jnp.fmax(decay, 2))
     rungs = jnp.append(jnp.arange(1, _RUNGS + 1, dtype=point.x.dtype), jnp.inf)
 
     def stride(walk: _Walk) -> _Walk:
         gap = jnp.maximum(shortest, -walk.growth / 2)
         x = jnp.minimum(walk.x + gap * rungs, march.horizon)
-        clock = stored(march.hazard.at(x)[0])
+        clock = fusion_barrier(march.hazard.at(x)[0])
         passed = jnp.clip(clock - point.clock, 0, vast(clock))
-        repairs = passed * outlook.repair_rate * exprel(jnp.minimum(outlook.repair_growth * passed, 80))
+        repairs = (
+            passed * least_rates.repair_rate * exprel(jnp.minimum(least_rates.repair_growth * passed, 80))
+        )
         gain = log(1 + repairs / so_far)
         gain = jnp.where(
-            endless, jnp.maximum(gain, outlook.repair_growth * passed - 80), outlook.exit_rate[-1] * passed
+            endless,
+            jnp.maximum(gain, least_rates.repair_growth * passed - 80),
+            least_rates.exit_rate[-1] * passed,
         )
-        growth = stored(x - point.x - gain)[:-1]
+        growth = fusion_barrier(x - point.x - gain)[:-1]
         gaps = x[:-1] - jnp.append(walk.x, x[:-2])
         bounds = jnp.exp(jnp.append(walk.growth, growth[:-1]) + gaps)
         following = walk._replace(
@@ -142,13 +146,13 @@ def _failures_to_come(march: March, point: Point) -> Array:
     Their rate on the clock grows no faster than e^(θu), and a rung's are discounted only to its start.
     """
     assert march.discount is not None
-    (gap, rungs), theta = _LADDER, march.process.quickening - 1
+    (gap, rungs), theta = _LADDER, march.process.intensity_growth - 1
     x = point.x + gap * jnp.arange(rungs + 1, dtype=point.x.dtype)
     spent, passed = march.discount * jnp.exp(x[:-1]), jnp.maximum(march.hazard.at(x[1:])[0] - point.clock, 0)
     logs = log(passed * exprel(-theta * passed)) + theta * passed - spent
     # Where the clock has overflowed, only the limit's word is left that the sum is finite.
     terms = jnp.where(jnp.isinf(passed) & (spent > log_largest(x)), 0, jnp.exp(logs))
-    bound = point.outlook.repair_rate * terms.sum() / (point.totals.failures[-1] + faint(x))
+    bound = point.least_rates.repair_rate * terms.sum() / (point.totals.failures[-1] + faint(x))
     return jnp.where((bound >= 0) & (spent[-1] > log_largest(x)), bound, jnp.inf)
 
 
@@ -156,7 +160,7 @@ def _discounted_tail(march: March, point: Point, tally: Tally) -> Tail:
     """Discounting ends every cycle, so the limit is where the march stopped, unless the repairs outrun it."""
     assert point.failures_to_come is not None
     fixed, zero = lax.stop_gradient(point), jnp.zeros_like(point.x)
-    unending, diverges = point.outlook.repair_rate > 0, jnp.isinf(march.limit.tally.repairs)
+    unending, diverges = point.least_rates.repair_rate > 0, jnp.isinf(march.limit.tally.repairs)
     in_failures, least_repair_rate = lax.stop_gradient(point.failures_to_come), zero
     if point.totals.repairable is not None:
         needed = unending & ~diverges[-1]
@@ -195,7 +199,7 @@ def find_tail(march: March, point: Point, concave: bool) -> Tail:
     to_come, least_repair_rate = point.to_come, jnp.zeros_like(point.x)
     unsettled = 1e3 * point.clock_rate / point.clock
     if march.interpolates or not concave:
-        floored = jnp.isinf(limit.repair_rate) & (point.outlook.repair_rate > 0) & march.interpolates
+        floored = jnp.isinf(limit.repair_rate) & (point.least_rates.repair_rate > 0) & march.interpolates
         needed = jnp.where(limit.endless, floored | stalls, not concave) & ~arrived
         walk = lax.stop_gradient(_walk(march, lax.stop_gradient(point), needed, limit.endless))
         unsettled = jnp.where(arrived, unsettled, walk.last_clock / point.clock - 1)
@@ -213,7 +217,7 @@ def find_tail(march: March, point: Point, concave: bool) -> Tail:
         to_come=jnp.where(limit.endless, jnp.inf, to_come),
         final=choose(stalls, tally, limit.tally),
         final_error=jnp.where(
-            stalls, jnp.abs(unsettled) * (1 + march.process.quickening * point.clock), in_tail
+            stalls, jnp.abs(unsettled) * (1 + march.process.intensity_growth * point.clock), in_tail
         ),
         endless=limit.endless,
         repair_rate=jnp.where(jnp.isnan(limit.repair_rate), far_rate, limit.repair_rate),

@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...base import Row, choose, stored
+from ...base import Row, choose, fusion_barrier
 from ...numerics.elementary import log, log_largest
 from ...status import doubt_of, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
 from ..counts import best_count, pick
-from ..curves.tabulation import Shelf, ShelfEntry, Whole
+from ..curves.tabulation import PanelTable, TableEntry, Whole
 from ..curves.tail import Tail
 from ..cycle import Costs, Outcome, saving, status_of
 from ..economy import PLAIN, Economy
@@ -75,10 +75,12 @@ class _Pricing:
     def _given_policy(self, row: Row) -> Array | None:
         return (row["k"] - 1).astype(jnp.int32)[None] if "k" in row else None
 
-    def _look_up(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> tuple[_Setting, Lookup]:
-        shelf, entries = batch
+    def _look_up(
+        self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array
+    ) -> tuple[_Setting, Lookup]:
+        table, entries = batch
         setting = _Setting.of(self.economy, row, of_process(entries.log_unit, process))
-        return setting, Lookup(shelf, entries, process, self._given_policy(row), setting.axis.free_length)
+        return setting, Lookup(table, entries, process, self._given_policy(row), setting.axis.free_length)
 
     def _choose(self, setting: _Setting, cost_rates: Array, tail: Tail) -> tuple[Array, Array, Array, Array]:
         """A mask of the best policy, its index, whether it is in doubt, and whether it is the last."""
@@ -147,7 +149,7 @@ class GivenAge(_Pricing):
 
     variables = ("T",)
 
-    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
+    def __call__(self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array) -> dict[str, Array]:
         setting, lookup = self._look_up(row, batch, process)
         (_, axis, costs), age = setting, row["T"]
         tail, x = lookup.entry.tail, axis.x_of(age)
@@ -170,7 +172,7 @@ class BestAge(_Pricing):
 
     variables = ("T_min", "T_max")
 
-    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
+    def __call__(self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array) -> dict[str, Array]:
         setting, lookup = self._look_up(row, batch, process)
         _, axis, costs = setting
         tail, first, last = lookup.entry.tail, row["T_min"], row["T_max"]
@@ -183,11 +185,11 @@ class BestAge(_Pricing):
         search = GlobalSearch(lookup, costs, earliest, latest, fixed.rival * (1 + doubt), self.optimizer)
         best, unsure = search.run()
         is_fixed = fixed.stands & ~(best.rank < fixed.rival)
-        cost_rates = stored(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
+        cost_rates = fusion_barrier(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
         chosen, policy, in_doubt, is_last = self._choose(setting, cost_rates, tail)
         unsure |= in_doubt | ~rules_out_the_rest(search, cost_rates, axis.length_of(last))
 
-        best, is_fixed, fixed = stored(pick(chosen, (best, is_fixed, fixed)))
+        best, is_fixed, fixed = fusion_barrier(pick(chosen, (best, is_fixed, fixed)))
         alone = replace(lookup, policy=policy[None])
         optimum = search.finish(alone, best.at, ~is_fixed & (best.rank < jnp.inf))
         outcome, error = jax.tree.map(jnp.squeeze, alone.outcome(optimum.at, costs))

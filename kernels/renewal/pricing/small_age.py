@@ -16,8 +16,8 @@ from .pricers import outputs_of
 
 
 @dataclass(frozen=True)
-class EarlyAge:
-    """L = T and Λ(T) failures, each wrong by a share of about Λ(T) times the process's quickening."""
+class SmallAge:
+    """L = T and Λ(T) failures, each wrong by a share of about Λ(T) times the process's `intensity_growth`."""
 
     source: CurveSource
     economy: Economy = PLAIN
@@ -44,7 +44,7 @@ class EarlyAge:
         count = row.get("k", jnp.ones_like(clock))
         outcome = pick(jnp.arange(1, self.source.policies + 1) == count, outcomes)
         error = (
-            process.quickening * clock
+            process.intensity_growth * clock
             + hazard.error
             + jnp.finfo(clock.dtype).eps * (8 + jnp.abs(axis.log_unit))
         )

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, Row, stored
+from ...base import BATCH_AXIS, Row, fusion_barrier
 from ...status import TIE, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
-from ..curves.tabulation import Shelf, ShelfEntry
+from ..curves.tabulation import PanelTable, TableEntry
 from ..cycle import Costs
 from ..economy import Economy
 from ..search.global_search import GlobalSearch
@@ -41,7 +41,9 @@ class _ValueLookup(Lookup):
     def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
         value, _, rises, nothing, _ = self.glance(panel, costs)
         earned = [self.level * rise / value for rise in super().glance(panel, costs).length_rises]
-        return ScaledPanel(value, stored([rise / value for rise in rises]), nothing, stored(earned))
+        return ScaledPanel(
+            value, fusion_barrier([rise / value for rise in rises]), nothing, fusion_barrier(earned)
+        )
 
     def lowest(self, costs: Costs) -> Array:
         """A floor for V on all the panels, of no more than 0."""
@@ -65,14 +67,14 @@ class TimeLeft:
     def inputs(self) -> set[str]:
         return {*self.economy.inputs, *AGE_INPUTS, "cost_rate", "current_age"}
 
-    def __call__(self, row: Row, batch: tuple[Shelf, ShelfEntry], process: Array) -> dict[str, Array]:
-        (shelf, entries), terms = batch, self.economy.terms(row)
+    def __call__(self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array) -> dict[str, Array]:
+        (table, entries), terms = batch, self.economy.terms(row)
         axis = AgeAxis.of(row, of_process(entries.log_unit, process), terms.discount_rate)
         costs, far = terms.costs(axis.log_unit), jnp.full_like(axis.log_unit, jnp.inf)
-        level = stored(row["cost_rate"] * jnp.exp(axis.log_unit) / terms.row["cost_planned"])
+        level = fusion_barrier(row["cost_rate"] * jnp.exp(axis.log_unit) / terms.row["cost_planned"])
         # A failure-free time that is left adds the same to every V after it, and is always worth having.
-        lookup = _ValueLookup(shelf, entries, process, None, 0.0, level)
-        lookup.offset = offset = stored(
+        lookup = _ValueLookup(table, entries, process, None, 0.0, level)
+        lookup.offset = offset = fusion_barrier(
             1 + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs)
         )
         tail, tolerance = lookup.entry.tail, tolerance_of(level).cost

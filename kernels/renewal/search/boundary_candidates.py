@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...base import Row, choose, stored
+from ...base import Row, choose, fusion_barrier
 from ...status import TIE, tolerance_of
 from ..age_axis import AgeAxis
 from ..curves.tail import Tail
@@ -37,18 +37,18 @@ def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs) -> Fixed:
     limit, _ = limit_of(tail, costs)
     is_costly = (axis.x_of(first) > tail.x) & jnp.isinf(limit.cycle_cost) & ~(limit.cost_rate < jnp.inf)
     age, length = choose(is_costly, (first, axis.length_of(first)), (last, axis.length_of(last)))
-    far, error = stored(outcome_beyond(tail, costs, length, jnp.isinf(age)))
+    far, error = fusion_barrier(outcome_beyond(tail, costs, length, jnp.isinf(age)))
     is_known = (axis.x_of(last) > tail.x) & (error < tolerance_of(last).cost)
     rival = jnp.where(is_known, far.cost_rate * (1 - TIE), jnp.inf)
     stands = is_known & (jnp.isfinite(age) | (rival < jnp.inf))
     fixed = Fixed(far, error, age, jnp.where(is_costly, -1, 1), rival, stands)
     if axis.free_age is None and not costs.stoppages:
-        return stored(fixed)
+        return fusion_barrier(fixed)
     free_age = jnp.zeros_like(last) if axis.free_age is None else axis.free_age
     age = jnp.minimum(free_age, last)
     quiet, side = axis.quiet_cycle(age, costs), jnp.where(age < free_age, 1, jnp.where(age > 0, 0, -1))
     early = Fixed(quiet, 0 * age, age, side, quiet.cost_rate * (1 - TIE / 10), quiet.cycle_length > 0)
-    return stored(choose((first <= age) & (quiet.cost_rate < rival), early, fixed))
+    return fusion_barrier(choose((first <= age) & (quiet.cost_rate < rival), early, fixed))
 
 
 def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, latest_age: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, any_row, choose, stored
+from ...base import BATCH_AXIS, any_row, choose, fusion_barrier
 from ...numerics.bernstein import derivatives_at
 from ...status import TIE, doubt_of, tolerance_of
 from ..cycle import Costs
@@ -80,7 +80,7 @@ class GlobalSearch:
         self.panel_mask = (1 << _PANEL_BITS[self.latest.dtype.name]) - 1
         self.no_ticket = jnp.full_like(self.rival, jnp.iinfo(self.integers).max, self.integers)
         ends = self.lookup.position_of(jnp.stack([self.earliest, self.latest]))
-        self.first, self.last = stored([Position(ends.panel[end], ends.place[end]) for end in (0, 1)])
+        self.first, self.last = fusion_barrier([Position(ends.panel[end], ends.place[end]) for end in (0, 1)])
 
     def run(self) -> tuple[Minimum, Array]:
         """Each policy's best finite age, and whether any stretch of ages was left in doubt.
@@ -98,8 +98,8 @@ class GlobalSearch:
 
     def worth(self, best: Array) -> Array:
         """The floor above which a stretch of ages cannot change the answer."""
-        own = stored(jnp.minimum(best * (1 + 100 * self.eps), self.rival))
-        return jnp.minimum(own, stored(own.min() * (1 + 3 * TIE + 2 * doubt_of(best))))
+        own = fusion_barrier(jnp.minimum(best * (1 + 100 * self.eps), self.rival))
+        return jnp.minimum(own, fusion_barrier(own.min() * (1 + 3 * TIE + 2 * doubt_of(best))))
 
     def finish(self, lookup: Lookup, at: Position, wanted: Array) -> Optimum:
         """Polish the minimum of the one policy that `lookup` is for, and judge its age."""
@@ -107,7 +107,7 @@ class GlobalSearch:
         tolerance, place = tolerance_of(at.place).age, at.place[None]
         if len(self.rival) > 1:
             place, _ = polish(panel, place, self._part(at.panel), wanted[None], self.optimizer, tolerance)
-        place, gradient, curvature = stored([each[0] for each in (place, *balance_at(panel, place))])
+        place, gradient, curvature = fusion_barrier([each[0] for each in (place, *balance_at(panel, place))])
         x = span.start + span.width * place
         at_first, at_last = self._held(Position(at.panel, place))
         side = jnp.where(at_last & (gradient < 0), 1, jnp.where(at_first & (gradient > 0), -1, 0))
@@ -151,16 +151,20 @@ class GlobalSearch:
     def _queue_after(self, last: Array) -> _Queue:
         lookup, first = self.lookup, self.first
         is_empty = (first.place > 1) | (self.last.place < 0)
-        count = stored(jnp.where(is_empty, 0, jnp.minimum(lookup.count, self.last.panel + 1) - first.panel))
-        panels = stored(lookup.entry.panels)
+        count = fusion_barrier(
+            jnp.where(is_empty, 0, jnp.minimum(lookup.count, self.last.panel + 1) - first.panel)
+        )
+        panels = fusion_barrier(lookup.entry.panels)
 
         def consider(index: Array, queue: _Queue) -> _Queue:
-            panel, is_real = stored((first.panel + jnp.where(index < count, index, 0), index < count))
+            panel, is_real = fusion_barrier((first.panel + jnp.where(index < count, index, 0), index < count))
             floor = floor_of(lookup.glance(panel, self.costs))
             bits = lax.bitcast_convert_type(jnp.where(floor > 0, floor, 0), self.integers)
             ticket = bits & ~self.panel_mask | panel.astype(self.integers)
-            ticket = stored(jnp.where(is_real & (panel < panels) & (ticket > last), ticket, self.no_ticket))
-            second = stored(jnp.minimum(queue.second, jnp.maximum(ticket, queue.first)))
+            ticket = fusion_barrier(
+                jnp.where(is_real & (panel < panels) & (ticket > last), ticket, self.no_ticket)
+            )
+            second = fusion_barrier(jnp.minimum(queue.second, jnp.maximum(ticket, queue.first)))
             return _Queue(jnp.minimum(ticket, queue.first), second)
 
         empty = _Queue(self.no_ticket, self.no_ticket)
@@ -168,28 +172,32 @@ class GlobalSearch:
 
     def _round(self, state: _Round) -> _Round:
         moves_on = state.low >= 1
-        queue = stored(choose(moves_on, self._queue_after(state.queue.first), state.queue))
-        searched = stored(state.pending & (self._floor_of(queue.first) <= self.worth(state.best.rank)))
+        queue = fusion_barrier(choose(moves_on, self._queue_after(state.queue.first), state.queue))
+        searched = fusion_barrier(
+            state.pending & (self._floor_of(queue.first) <= self.worth(state.best.rank))
+        )
         state = state._replace(queue=queue, pending=searched, rounds=state.rounds + 1)
         return lax.cond(any_row(searched.any()), self._search, lambda state: state, state)
 
     def _search(self, state: _Round) -> _Round:
         queue, searched = state.queue, state.pending
-        panel = stored(jnp.where(searched, queue.first & self.panel_mask, 0).astype(jnp.int32))
+        panel = fusion_barrier(jnp.where(searched, queue.first & self.panel_mask, 0).astype(jnp.int32))
         start, end = self._part(panel)
-        low, high = part = stored(choose(state.low >= 1, (start, end), (state.low, state.high)))
+        low, high = part = fusion_barrier(choose(state.low >= 1, (start, end), (state.low, state.high)))
         priced = self.lookup.priced(panel, self.costs)
         tolerance = _RANKING_STEP if len(self.rival) > 1 else tolerance_of(low).age
-        place, found = polish(priced, stored(likely_place(priced)), part, searched, self.optimizer, tolerance)
+        place, found = polish(
+            priced, fusion_barrier(likely_place(priced)), part, searched, self.optimizer, tolerance
+        )
         cost_rate, is_least = appraise(priced, place, part, searched)
-        is_least = stored((found & is_least) | jnp.isinf(cost_rate))
+        is_least = fusion_barrier((found & is_least) | jnp.isinf(cost_rate))
         at = Position(panel, place)
         is_minimum = ((place > low) & (place < high)) | jnp.logical_or(*self._held(at))
-        rank = stored(cost_rate * jnp.where(is_minimum, 1, 1 + 1000 * self.eps))
-        best = stored(choose(searched & (rank < state.best.rank), Minimum(rank, at), state.best))
+        rank = fusion_barrier(cost_rate * jnp.where(is_minimum, 1, 1 + 1000 * self.eps))
+        best = fusion_barrier(choose(searched & (rank < state.best.rank), Minimum(rank, at), state.best))
 
         is_stuck = searched & ~is_least & (high - low < _NARROWEST)
-        finished = stored(~searched | is_stuck | (is_least & (high >= end)))
+        finished = fusion_barrier(~searched | is_stuck | (is_least & (high >= end)))
         following = choose(is_least, (high, jnp.minimum(3 * high - 2 * low, end)), (low, (low + high) / 2))
         next_ticket = jnp.where(finished, queue.second, queue.first)
         pending = searched & (self._floor_of(next_ticket) <= self.worth(best.rank))

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...base import any_row, stored
+from ...base import any_row, fusion_barrier
 from ...numerics.bernstein import derivatives_at, values_at
 from ..curves.process import Curves
-from ..curves.tabulation import Shelf, ShelfEntry, Span
+from ..curves.tabulation import PanelTable, Span, TableEntry
 from ..cycle import Costs, Outcome, Tally
 
 _WINDOW = lax.GatherDimensionNumbers(offset_dims=(0,), collapsed_slice_dims=(), start_index_map=(0,))
@@ -66,15 +66,15 @@ class Lookup:
     A `panel` is one for all those policies, or one for each.
     """
 
-    shelf: Shelf
-    entries: ShelfEntry
+    table: PanelTable
+    entries: TableEntry
     process: Array
     policy: Array | None
     # Time at the start of every cycle in which nothing happens. Log ages count from its end.
     free_age: Array | float
 
     @cached_property
-    def entry(self) -> ShelfEntry:
+    def entry(self) -> TableEntry:
         entry = of_process(self.entries._replace(kinks=None), self.process, self.policy)  # type: ignore[arg-type]
         return entry._replace(
             kinks=of_process(self.entries.kinks, self.process), tail=entry.tail.longer_by(self.free_age)
@@ -83,14 +83,14 @@ class Lookup:
     @cached_property
     def count(self) -> Array:
         """The number of panels, of which a policy that ends early has only the first few."""
-        return stored(_get(self.entries.panels.max(1), self.process))
+        return fusion_barrier(_get(self.entries.panels.max(1), self.process))
 
     def _slot(self, panel: Array) -> Array:
-        return stored(_get(self.shelf.slots, self.entry.first_panel + panel))
+        return fusion_barrier(_get(self.table.slots, self.entry.first_panel + panel))
 
     def span(self, panel: Array) -> Span:
         slot = self._slot(panel)
-        return Span(*(_get(line, slot) for line in self.shelf.span))
+        return Span(*(_get(line, slot) for line in self.table.span))
 
     def _read(self, array: Array, line: Array, lag: int = 0) -> Array:
         """A line of policies, counting through all the other axes, or the policies `lag` before them."""
@@ -104,7 +104,7 @@ class Lookup:
     @property
     def _policies(self) -> Array:
         return (
-            jnp.arange(self.shelf.length.shape[-1], dtype=jnp.int32) if self.policy is None else self.policy
+            jnp.arange(self.table.length.shape[-1], dtype=jnp.int32) if self.policy is None else self.policy
         )
 
     def opening(self) -> tuple[Tally, Array]:
@@ -113,13 +113,13 @@ class Lookup:
 
     def _start(self, slot: Array) -> tuple[Tally, Array]:
         tally, length = jax.tree.map(
-            lambda array: self._read(array, slot), (self.shelf.tally, self.shelf.length)
+            lambda array: self._read(array, slot), (self.table.tally, self.table.length)
         )
         return tally, length + self.free_age
 
     def _rises(self, slot: Array, point: Any) -> tuple[Array, Array, Array]:
         """Control points of the length, of the failures that may be repaired, and of all failures."""
-        length, failures, repairable = self.shelf.rises
+        length, failures, repairable = self.table.rises
         line = slot * length.shape[1] + point
         if repairable is None:
             earlier = jnp.where(self._policies > 0, self._read(failures, line, lag=1), 0)
@@ -129,7 +129,7 @@ class Lookup:
 
     @property
     def _points(self) -> np.ndarray:
-        return np.arange(self.shelf.rises.length.shape[1], dtype=np.int32)
+        return np.arange(self.table.rises.length.shape[1], dtype=np.int32)
 
     def _priced_rises(self, slot: Array, point: Any, prices: Any) -> tuple[Array, Array]:
         length, repairable, failures = self._rises(slot, point)
@@ -149,10 +149,10 @@ class Lookup:
         units = Curves((none, none, none + 1), (none, p, none), (1 - p, none, none))
         in_cost = units.map(lambda unit: costs.rise(*unit))
         in_length = units.map(lambda unit: costs.stretch(*unit)) if costs.stoppages else None
-        return stored((in_cost if costs.discount else in_cost._replace(length=None), in_length))
+        return fusion_barrier((in_cost if costs.discount else in_cost._replace(length=None), in_length))
 
     def glance(self, panel: Array, costs: Costs) -> PricedPanel:
-        """One panel for all policies, read straight from the shelf by the one loop that uses it."""
+        """One panel for all policies, read straight from the table by the one loop that uses it."""
         slot, prices = self._slot(panel), self._prices(costs)
         tally, length = self._start(slot)
         cost_rises, length_rises = zip(
@@ -165,10 +165,10 @@ class Lookup:
         """A copy of the panel for many uses, in units of its cost and length at the start."""
         slot, prices = self._slot(panel), self._prices(costs)
         tally, length = self._start(slot)
-        cost = stored(costs.total(tally))
-        per_cost, per_length = stored((1 / cost, 1 / costs.duration(tally, length)))
+        cost = fusion_barrier(costs.total(tally))
+        per_cost, per_length = fusion_barrier((1 / cost, 1 / costs.duration(tally, length)))
         cost_rises, length_rises = self._priced_rises(slot, self._points[:, None], prices)
-        cost_rises, length_rises = stored((cost_rises * per_cost, length_rises * per_length))
+        cost_rises, length_rises = fusion_barrier((cost_rises * per_cost, length_rises * per_length))
         cost_rate = cost * per_length
         if not costs.is_plain:
             # A floor for larger counts can fall below 0, and then rules nothing out.
@@ -178,7 +178,9 @@ class Lookup:
     def working_slope(self, at: Position, costs: Costs) -> Array:
         """The derivative of the working time in `place`, in the units of `priced`."""
         slot = self._slot(at.panel)
-        ((_, slope, _),) = derivatives_at(at.place, list(stored(self._rises(slot, self._points[:, None])[0])))
+        ((_, slope, _),) = derivatives_at(
+            at.place, list(fusion_barrier(self._rises(slot, self._points[:, None])[0]))
+        )
         return slope / costs.duration(*self._start(slot))
 
     def position_of(self, x: Array) -> Position:
@@ -198,14 +200,14 @@ class Lookup:
             is_open, halve, (jnp.zeros_like(x, jnp.int32), jnp.full_like(x, self.count, jnp.int32))
         )
         span = self.span(panel)
-        return stored(Position(panel, (x - span.start) / span.width))
+        return fusion_barrier(Position(panel, (x - span.start) / span.width))
 
     def outcome(self, at: Position, costs: Costs) -> tuple[Outcome, Array]:
         """The cycle that ends there, and the relative error of its cost rate."""
         slot = self._slot(at.panel)
         (start, length), span, p = self._start(slot), self.span(at.panel), self.entry.p
-        longer, repairable, failures = stored(
-            values_at(at.place, *map(list, stored(self._rises(slot, self._points[:, None]))))
+        longer, repairable, failures = fusion_barrier(
+            values_at(at.place, *map(list, fusion_barrier(self._rises(slot, self._points[:, None]))))
         )
         planned = start.p_planned - costs.unplanned((1 - p) * repairable, p * failures, longer)
         tally = Tally(

@@ -10,7 +10,7 @@ from itertools import pairwise
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import any_row, choose, stored
+from ...base import any_row, choose, fusion_barrier
 from ...numerics.bernstein import derivatives_at, restricted, values_at
 from ...numerics.search import minimise
 from .lookup import PricedPanel, ScaledPanel
@@ -91,8 +91,8 @@ def appraise(
 
     C dips under a level just above the minimum, around it. If it cannot dip twice, nothing else is lower.
     """
-    cost_rise, length_rise = stored(values_at(place, panel.cost_rises, panel.length_rises))
-    ratio = stored((1 + cost_rise) / (1 + length_rise))
+    cost_rise, length_rise = fusion_barrier(values_at(place, panel.cost_rises, panel.length_rises))
+    ratio = fusion_barrier((1 + cost_rise) / (1 + length_rise))
 
     def heights() -> list[Array]:
         sizes = jnp.abs(cost_rise) + jnp.abs(panel.cost_rises[-1]) + ratio * jnp.abs(panel.length_rises[-1])
@@ -101,7 +101,7 @@ def appraise(
         return [-level, *(k - ratio * ell - level for k, ell in pairs)]
 
     low, high = part
-    is_part, in_whole = (low > 0) | (high < 1), stored(_dips(heights()))
+    is_part, in_whole = (low > 0) | (high < 1), fusion_barrier(_dips(heights()))
     dips = lax.cond(
         any_row((wanted & is_part).any()),
         lambda: jnp.where(is_part, _dips(list(restricted(jnp.stack(heights()), low, high))), in_whole),

@@ -16,9 +16,9 @@ _BYTES = 8
 _DIGIT_BITS = 16
 
 
-class Spool:
+class DiskColumn:
     def __init__(self, blocks: Iterable[ArrayLike] = ()) -> None:
-        self._file = tempfile.SpooledTemporaryFile(BLOCK * _BYTES)  # noqa: SIM115 - closed with the spool
+        self._file = tempfile.SpooledTemporaryFile(BLOCK * _BYTES)  # noqa: SIM115 - closed with the column
         weakref.finalize(self, self._file.close)
         self._length = 0
         for block in blocks:
@@ -40,8 +40,8 @@ class Spool:
         self._file.seek(start * _BYTES)
         return np.frombuffer(self._file.read((min(stop, len(self)) - start) * _BYTES))
 
-    def map(self, function: Callable[[Floats], ArrayLike]) -> "Spool":
-        return Spool(map(function, self))
+    def map(self, function: Callable[[Floats], ArrayLike]) -> "DiskColumn":
+        return DiskColumn(map(function, self))
 
     def total(self, function: Callable[[Floats], ArrayLike] = np.asarray) -> float:
         return math.fsum(np.asarray(function(block)).sum() for block in self)
@@ -50,9 +50,9 @@ class Spool:
         low = min((block.min() for block in self), default=math.nan)
         return float(low), float(max((block.max() for block in self), default=math.nan))
 
-    def mean_over(self, levels: int, stride: int) -> "Spool":
+    def mean_over(self, levels: int, stride: int) -> "DiskColumn":
         """Read the numbers as an array of shape (any, levels, stride), and average out the middle axis."""
-        return self if levels == 1 else Spool(sums / levels for sums in self.sums_over(levels, stride))
+        return self if levels == 1 else DiskColumn(sums / levels for sums in self.sums_over(levels, stride))
 
     def sums_over(self, levels: int, stride: int) -> Iterator[Floats]:
         if levels * stride <= BLOCK:

@@ -21,10 +21,10 @@ from ...study.fitted import label_text
 from ...tables.headers import fold
 from ..columns.outputs import as_floats
 from ..robust.cohorts import Population
-from ..robust.evaluation import Scales
+from ..robust.evaluation import PolicyEvaluator
 from ..robust.least_mean import least_mean_cost
-from ..robust.policy_space import Space
-from ..robust.repricing import Pricing
+from ..robust.policy_space import PolicySpace
+from ..robust.repricing import RunPricer
 
 
 def age_column(study: Study) -> str | None:
@@ -39,7 +39,7 @@ def age_column(study: Study) -> str | None:
 class _TableRows(Population):
     """Each table row is a group, whatever its name."""
 
-    def __init__(self, pricing: Pricing, each: int) -> None:
+    def __init__(self, pricing: RunPricer, each: int) -> None:
         self._each = each
         super().__init__(pricing, "scenario")
 
@@ -50,14 +50,16 @@ class _TableRows(Population):
 class Assets:
     """`rows` are the table rows that have a policy, and `each` the scenarios of one."""
 
-    def __init__(self, pricing: Pricing) -> None:
+    def __init__(self, pricing: RunPricer) -> None:
         self.run, self.study = pricing.run, pricing.run.study
         self.model = bind(self.study.problem, self.study.given)
         self.each = self.study.size // self.study.table_rows
         policies = {name: np.full(self.study.table_rows, np.nan) for name in pricing.variables}
         with np.errstate(all="ignore"):
             for rows, cohort in _TableRows(pricing, self.each).cohorts():
-                best, figures = least_mean_cost(Scales(pricing, cohort), Space(pricing, cohort))
+                best, figures = least_mean_cost(
+                    PolicyEvaluator(pricing, cohort), PolicySpace(pricing, cohort)
+                )
                 finite = np.isfinite(figures["mean"].to_numpy())
                 for name, values in policies.items():
                     values[rows[finite]] = best["age" if name == "T" else "count"][finite]
@@ -146,7 +148,7 @@ class Assets:
         return ages
 
 
-def check_asset_column(pricing: Pricing, by: str, taken: tuple[str, ...]) -> None:
+def check_asset_column(pricing: RunPricer, by: str, taken: tuple[str, ...]) -> None:
     study = pricing.run.study
     names = [*(study.table.copied_schema.names if study.table else ()), *study.table_parameters]
     names += [study.fit.by] if study.fit and study.fit.by else []

@@ -16,7 +16,7 @@ from ...numeric import Floats, Indices
 from ...runs import Run, open_run
 from ...simulation.comparison import check_whole
 from ...simulation.fleet import COST, QUANTITIES, FleetSimulator, Ledger
-from ..robust.repricing import Pricing
+from ..robust.repricing import RunPricer
 from .assets import Assets, check_asset_column
 from .replications import Replications
 
@@ -96,7 +96,7 @@ def look_ahead(run: Run, horizon: float, step: float, by: str | None, seed: int,
     if (model := run.study.problem.model) not in MODELS:
         message = f"model '{model}' has no forecast, which is for {together(MODELS)}"
         raise InputError(message, source=str(run.path))
-    ends, pricing = period_ends(horizon, step), Pricing(run, device)
+    ends, pricing = period_ends(horizon, step), RunPricer(run, device)
     check_whole("seed", seed, 0, 2**63 - 1)
     if by is not None:
         check_asset_column(pricing, by, COLUMNS)

@@ -14,8 +14,8 @@ from ...errors import InputError
 from ...models.gpp import in_service
 from ...numeric import Floats, Indices, spans, splitmix64
 from ...study.fitted import label_text
-from ..columns.disk_column import Spool
-from .repricing import GROUP, LEAST, Pricing
+from ..columns.disk_column import DiskColumn
+from .repricing import GROUP, LEAST, RunPricer
 
 # The most rows that are held in memory. A group of more is streamed, and only a sample of it is held.
 _HELD_ROWS = 2**19
@@ -82,11 +82,11 @@ class Population:
     ones. Only a random `share` of the scenarios is taken.
     """
 
-    def __init__(self, pricing: Pricing, by: str | None, share: float = 1) -> None:
+    def __init__(self, pricing: RunPricer, by: str | None, share: float = 1) -> None:
         self.by, self._numbers, self._labels = by, dict[object, int](), list[pa.Array]()
         self._sizes, self._paces, self._firsts = np.zeros(0, np.intp), np.zeros(0), np.zeros(0, np.int64)
         # Blocks of rows, each in order of group, as where it begins and its length.
-        self._store, self._blocks = Spool(), list[tuple[int, int]]()
+        self._store, self._blocks = DiskColumn(), list[tuple[int, int]]()
         due = in_service.OUTPUT if pricing.has_time_left else pricing.variables[0]
         self.unsolved, random = 0, np.random.default_rng(0)
         for block in pricing.optima((by, self._number) if by else None):

@@ -10,10 +10,10 @@ import pandas as pd
 from ...kernels.status import TIE, Status
 from ...numeric import Floats, Indices, ranges, spans
 from ...solving.solution import Solution
-from ..columns.disk_column import Spool
-from .candidates import Flags, Trials, make_trials
+from ..columns.disk_column import DiskColumn
+from .candidates import Candidates, Flags, make_candidates
 from .cohorts import Cohort, greatest, united
-from .repricing import CHUNK, GROUP, LEAST, Priced, Pricing
+from .repricing import CHUNK, GROUP, LEAST, Priced, RunPricer
 
 REGRET_SHARES = {"regret_median": 0.5, "regret_p95": 0.95, "regret_max": 1.0}
 # A row is an outlier if it adds this many times its share to the mean loss. The greatest are noted.
@@ -44,18 +44,21 @@ def regret(costs: Floats, least: Floats) -> Floats:
     return (costs - least) / np.where(least != 0, np.abs(least), np.nan)
 
 
-class Scales:
-    """Trials come in order of group. `failed` gathers those that missed their tolerance in some row."""
+class PolicyEvaluator:
+    """Candidates come in order of group. `failed` gathers those that missed their tolerance in some row."""
 
-    def __init__(self, pricing: Pricing, cohort: Cohort) -> None:
+    def __init__(self, pricing: RunPricer, cohort: Cohort) -> None:
         self.pricing, self.cohort = pricing, cohort
-        self.failed = [make_trials([], [], [])]
+        self.failed = [make_candidates([], [], [])]
 
-    def _pairs(self, rows: pd.DataFrame, trials: Trials) -> Iterator[tuple[Indices, Indices, Priced]]:
-        """Places of rows and trials, and each pair's cost. A row's pairs are adjacent, to share curves."""
-        group, each = rows[GROUP].to_numpy(), np.bincount(trials["group"], minlength=len(self.cohort.sizes))
+    def _pairs(self, rows: pd.DataFrame, candidates: Candidates) -> Iterator[tuple[Indices, Indices, Priced]]:
+        """Places of rows and candidates, and their costs. A row's pairs are adjacent, to share curves."""
+        group, each = (
+            rows[GROUP].to_numpy(),
+            np.bincount(candidates["group"], minlength=len(self.cohort.sizes)),
+        )
         wanted, firsts = np.flatnonzero(each[group]), np.cumsum(each) - each
-        sizes, counts, ages = each[group[wanted]], trials["count"].astype(float), trials["age"].copy()
+        sizes, counts, ages = each[group[wanted]], candidates["count"].astype(float), candidates["age"].copy()
         for span in spans(sizes, CHUNK):
             row, trial = (
                 np.repeat(wanted[span], sizes[span]),
@@ -63,23 +66,23 @@ class Scales:
             )
             priced = self.pricing.paired(rows, row, counts[trial], ages[trial])
             if (failed := priced.solution.column("status") == Status.FAILED).any():
-                self.failed.append(trials[np.unique(trial[failed])])
+                self.failed.append(candidates[np.unique(trial[failed])])
             yield row, trial, priced
 
-    def _relative(self, sums: Floats, trials: Trials) -> Floats:
-        return sums / self.cohort.sizes[trials["group"]] / self.cohort.unit[trials["group"]]
+    def _relative(self, sums: Floats, candidates: Candidates) -> Floats:
+        return sums / self.cohort.sizes[candidates["group"]] / self.cohort.unit[candidates["group"]]
 
-    def mean_loss(self, trials: Trials) -> Floats:
-        sums = np.zeros(len(trials))
-        for rows in self.cohort.blocks() if len(trials) else ():
+    def mean_loss(self, candidates: Candidates) -> Floats:
+        sums = np.zeros(len(candidates))
+        for rows in self.cohort.blocks() if len(candidates) else ():
             least = rows[LEAST].to_numpy()
-            for row, trial, (costs, _) in self._pairs(rows, trials):
-                sums += np.bincount(trial, costs - least[row], len(trials))
-        return self._relative(sums, trials)
+            for row, trial, (costs, _) in self._pairs(rows, candidates):
+                sums += np.bincount(trial, costs - least[row], len(candidates))
+        return self._relative(sums, candidates)
 
-    def worst_regret(self, rows: pd.DataFrame, trials: Trials) -> Floats:
-        worst, least = np.zeros(len(trials)), rows[LEAST].to_numpy()
-        for row, trial, (costs, _) in self._pairs(rows, trials):
+    def worst_regret(self, rows: pd.DataFrame, candidates: Candidates) -> Floats:
+        worst, least = np.zeros(len(candidates)), rows[LEAST].to_numpy()
+        for row, trial, (costs, _) in self._pairs(rows, candidates):
             np.maximum.at(worst, trial, np.fmax(regret(costs, least[row]), 0))
         return worst
 
@@ -93,9 +96,11 @@ class Scales:
         drawn = np.arange(len(rows)) < len(others)
         return Sample(rows, np.append(weights, np.ones(len(known))), drawn, counts + own == cohort.sizes)
 
-    def estimate(self, sample: Sample, trials: Trials, references: Trials) -> tuple[Floats, Floats]:
+    def estimate(
+        self, sample: Sample, candidates: Candidates, references: Candidates
+    ) -> tuple[Floats, Floats]:
         """The mean loss, and the standard error of its gap from that of the group's one reference."""
-        both = np.concatenate([references, trials])
+        both = np.concatenate([references, candidates])
         order = np.argsort(both["group"], kind="stable")
         both, least = both[order], sample.rows[LEAST].to_numpy()
         beyond_reference = np.arange(len(both)) - np.searchsorted(both["group"], both["group"])
@@ -111,12 +116,12 @@ class Scales:
         own = order >= len(references)
         return self._relative(sums[0], both)[own], self._relative(np.sqrt(np.abs(spread)), both)[own]
 
-    def appraise(self, policies: Trials) -> Appraisal:
+    def appraise(self, policies: Candidates) -> Appraisal:
         """Outliers are found only where a policy's `loss` is its mean loss."""
         cohort, counted = self.cohort, np.zeros(len(policies), np.intp)
         sums = defaultdict[str, Floats](lambda: np.zeros(len(policies)))
         far = _OUTLIER * np.maximum(policies["loss"], TIE) * cohort.unit[policies["group"]]
-        regrets, worst, outliers = Spool(), [], [cohort.held[:0].assign(**{_SCORE: 0.0})]
+        regrets, worst, outliers = DiskColumn(), [], [cohort.held[:0].assign(**{_SCORE: 0.0})]
         for rows in cohort.blocks():
             optima = rows[LEAST].to_numpy()
             for row, trial, (costs, solution) in self._pairs(rows, policies):

@@ -7,10 +7,10 @@ rows. It works on the square root of the rise, which near a minimum is close to 
 import numpy as np
 
 from ...numeric import Floats
-from .candidates import Trials, make_trials, ordered
-from .evaluation import Scales
+from .candidates import Candidates, make_candidates, ordered
+from .evaluation import PolicyEvaluator
 from .least_mean import scan_rows
-from .policy_space import Space
+from .policy_space import PolicySpace
 
 SHARES = {"1pct": 0.01, "5pct": 0.05}
 COLUMNS = [f"T_{end}_{share}" for share in SHARES for end in ("low", "high")]
@@ -20,20 +20,24 @@ _NARROW = 1e-6
 _MOST_ROUNDS = 80
 
 
-def good_ages(scales: Scales, space: Space, best: Trials, costs: Floats) -> dict[str, Floats]:
+def good_ages(
+    evaluator: PolicyEvaluator, space: PolicySpace, best: Candidates, costs: Floats
+) -> dict[str, Floats]:
     """`COLUMNS` for each group, whose `best` policy has these mean `costs`."""
     group = np.repeat(best["group"], len(COLUMNS))
     side = np.tile([-1, 1], len(group) // 2)
     share = np.tile(np.repeat(list(SHARES.values()), 2), len(best))
-    root = np.sqrt(share * (np.abs(costs) / scales.cohort.unit)[group])
-    inside, limit, probe, slope = _first_guesses(scales, space, best, group, side, root)
+    root = np.sqrt(share * (np.abs(costs) / evaluator.cohort.unit)[group])
+    inside, limit, probe, slope = _first_guesses(evaluator, space, best, group, side, root)
     ends, live = best["age"][group], np.flatnonzero(~np.isnan(probe) & (root > 0) & (root < np.inf))
     outside, before, height_before = side * np.inf, *np.full((2, len(group)), np.nan)
     for round_ in range(_MOST_ROUNDS):
         if not len(live):
             break
         own, at, way = best[group[live]], probe[live], side[live]
-        losses = scales.mean_loss(make_trials(own["group"], own["count"], np.clip(np.exp(at), *space.limits)))
+        losses = evaluator.mean_loss(
+            make_candidates(own["group"], own["count"], np.clip(np.exp(at), *space.limits))
+        )
         height = np.sqrt(np.maximum(losses - own["loss"], 0)) - root[live]
         inside[live], outside[live] = np.where(height > 0, [inside[live], at], [at, outside[live]])
         near, far, stride = inside[live], outside[live], at - before[live]
@@ -59,15 +63,20 @@ def good_ages(scales: Scales, space: Space, best: Trials, costs: Floats) -> dict
 
 
 def _first_guesses(
-    scales: Scales, space: Space, best: Trials, group: np.ndarray, side: np.ndarray, root: Floats
+    evaluator: PolicyEvaluator,
+    space: PolicySpace,
+    best: Candidates,
+    group: np.ndarray,
+    side: np.ndarray,
+    root: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """In ln T: where each search starts, how far it may go, the sample's end, and the slope there.
 
     The end is NaN if it is the best age itself.
     """
     line = ordered(best, space.lines(best))
-    sample = scales.sample(scan_rows(line), scales.cohort.extremes)
-    losses = scales.estimate(sample, line, best)[0]
+    sample = evaluator.sample(scan_rows(line), evaluator.cohort.extremes)
+    losses = evaluator.estimate(sample, line, best)[0]
     centre = np.flatnonzero(line["age"] == best["age"][line["group"]])
     heights, logs = np.sqrt(np.maximum(losses - losses[centre][line["group"]], 0)), np.log(line["age"])
     first, last = np.searchsorted(line["group"], group), np.searchsorted(line["group"], group, "right") - 1

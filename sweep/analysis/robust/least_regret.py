@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...numeric import Floats
-from .candidates import Flags, Trials, follows, make_trials, of_groups, ordered, tie
+from .candidates import Candidates, Flags, follows, make_candidates, of_groups, ordered, tie
 from .cohorts import extremes, greatest, united
-from .evaluation import Scales, regret
+from .evaluation import PolicyEvaluator, regret
 from .least_mean import race
 from .minima import AROUND, PROBE, least
-from .policy_space import Space
+from .policy_space import PolicySpace
 from .repricing import GROUP, LEAST
 
 # In ln T. Ages closer than this are one policy, and no tie.
@@ -21,10 +21,10 @@ _SAME = 1e-3
 
 
 def least_worst_regret(
-    scales: Scales, space: Space, cheapest: Trials, figures: pd.DataFrame
-) -> tuple[Trials, pd.DataFrame]:
+    evaluator: PolicyEvaluator, space: PolicySpace, cheapest: Candidates, figures: pd.DataFrame
+) -> tuple[Candidates, pd.DataFrame]:
     """Each group's policy, and its figures. Where regret has no meaning, they are those of the `cheapest`."""
-    search = _Exchange(scales, space, cheapest.copy(), figures.copy())
+    search = _Exchange(evaluator, space, cheapest.copy(), figures.copy())
     groups = np.flatnonzero(figures["regret_max"].notna())
     scan = search.minimise(of_groups(space.grid(space.counts), groups))
     worst = search.figures["regret_max"].to_numpy()
@@ -36,14 +36,16 @@ def least_worst_regret(
 
 
 class _Exchange:
-    def __init__(self, scales: Scales, space: Space, best: Trials, figures: pd.DataFrame) -> None:
-        self._scales, self._space, self.best, self.figures = scales, space, best, figures
-        self._active = extremes(scales.cohort.extremes, [*scales.pricing.variables, "cycle_length"])
+    def __init__(
+        self, evaluator: PolicyEvaluator, space: PolicySpace, best: Candidates, figures: pd.DataFrame
+    ) -> None:
+        self._scales, self._space, self.best, self.figures = evaluator, space, best, figures
+        self._active = extremes(evaluator.cohort.extremes, [*evaluator.pricing.variables, "cycle_length"])
 
-    def _worst(self, trials: Trials) -> Floats:
-        return self._scales.worst_regret(self._active, trials)
+    def _worst(self, candidates: Candidates) -> Floats:
+        return self._scales.worst_regret(self._active, candidates)
 
-    def minimise(self, scan: Trials) -> Trials:
+    def minimise(self, scan: Candidates) -> Candidates:
         """Gives the `scan` with its losses in the rows that decided."""
         scan["loss"], open_ = self._worst(scan), np.ones(len(scan), bool)
         while open_.any():
@@ -53,7 +55,7 @@ class _Exchange:
             scan["loss"] = np.maximum(scan["loss"], self._scales.worst_regret(offenders, scan))
         return scan
 
-    def _offenders(self, policies: Trials, bounds: Floats) -> pd.DataFrame:
+    def _offenders(self, policies: Candidates, bounds: Floats) -> pd.DataFrame:
         """The worst row of each group that has one beyond its bound. The other groups take these policies."""
         cohort = self._scales.cohort
         rows = cohort.held[:0]
@@ -78,15 +80,15 @@ class _Exchange:
         self._active = united(self._active, rows)
         return rows
 
-    def settle_ties(self, scan: Trials, bounds: Floats) -> None:
+    def settle_ties(self, scan: Candidates, bounds: Floats) -> None:
         """Of the policies whose worst regret is within their group's bound, take the cheapest on average."""
 
-        def allowed(trials: Trials) -> Flags:
-            return self._worst(trials) <= bounds[trials["group"]]
+        def allowed(candidates: Candidates) -> Flags:
+            return self._worst(candidates) <= bounds[candidates["group"]]
 
         # A count that repeats the one before it has no minimum of its own, so all are tried here.
         safest = self.best[np.unique(scan["group"])]
-        rivals = ordered(make_trials(safest["group"], self._space.counts[:, None], safest["age"]))
+        rivals = ordered(make_candidates(safest["group"], self._space.counts[:, None], safest["age"]))
         tied = ordered(rivals[allowed(rivals)], scan[scan["loss"] <= bounds[scan["group"]]])
         own = self.best[tied["group"]]
         others = (tied["count"] != own["count"]) | (np.abs(np.log(tied["age"] / own["age"])) > _SAME)
@@ -95,14 +97,14 @@ class _Exchange:
         while len(groups):
             lines = of_groups(lines, groups)
             ages = self.best["age"][lines["group"]] * np.exp(AROUND * PROBE)
-            beside = make_trials(lines["group"], lines["count"], np.clip(ages, *self._space.bounds))
-            trials = ordered(self._space.lines(lines), beside)
-            inside = allowed(trials)
-            ends = [np.roll(trials, 1), trials.copy()]
+            beside = make_candidates(lines["group"], lines["count"], np.clip(ages, *self._space.bounds))
+            candidates = ordered(self._space.lines(lines), beside)
+            inside = allowed(candidates)
+            ends = [np.roll(candidates, 1), candidates.copy()]
             edge = (
-                follows(trials, "group", "count")
+                follows(candidates, "group", "count")
                 & (inside != np.roll(inside, 1))
-                & np.isfinite(trials["age"])
+                & np.isfinite(candidates["age"])
             )
             below, above = (each[edge] for each in ends)
             # Where the allowed ages end is found on the few rows, before any is weighed on all.
@@ -111,6 +113,6 @@ class _Exchange:
                 middle["age"] = np.sqrt(middle["age"]) * np.sqrt(above["age"][wide])
                 as_above = allowed(middle) == inside[edge][wide]
                 above[wide[as_above]], below[wide[~as_above]] = middle[as_above], middle[~as_above]
-            known, trials = self._scales.cohort.extremes, ordered(trials, below, above)
-            found = race(self._scales, self._space, trials, known, self.best[groups], allowed)
+            known, candidates = self._scales.cohort.extremes, ordered(candidates, below, above)
+            found = race(self._scales, self._space, candidates, known, self.best[groups], allowed)
             groups = np.unique(self._offenders(found, bounds[groups])[GROUP])

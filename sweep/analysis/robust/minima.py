@@ -9,21 +9,21 @@ import numpy as np
 
 from ...numeric import Floats
 from .candidates import (
+    Candidates,
     Flags,
-    Trials,
     best_of,
     complexity,
     follows,
     leaders,
-    make_trials,
+    make_candidates,
     neighbours,
     ordered,
     tie,
     with_neighbours,
 )
-from .policy_space import Space
+from .policy_space import PolicySpace
 
-Loss = Callable[[Trials], Floats]
+Loss = Callable[[Candidates], Floats]
 
 # In ln T: a step that tells whether a minimum lies on a limit, and the width to which a kink is narrowed.
 PROBE, _NARROW = 2e-6, 1e-10
@@ -38,48 +38,50 @@ _MOST_ROUNDS = 80
 _NO_GAIN = 1e-13
 
 
-def least(loss: Loss, scan: Trials, space: Space, mean: bool) -> Trials:
+def least(loss: Loss, scan: Candidates, space: PolicySpace, mean: bool) -> Candidates:
     """The best policy of each group in `scan`, whose losses are known.
 
     A `mean` is smooth, and dear to compute, so its scan may lack counts. Any other loss may have kinks.
     """
-    trials, exploring = ordered(scan), mean and len(space.counts) > 1
+    candidates, exploring = ordered(scan), mean and len(space.counts) > 1
     for round_ in range(_MOST_ROUNDS):
-        dips = _Dips(trials, space)
+        dips = _Dips(candidates, space)
         new = dips.next_ages(mean, mean and round_ < _PARABOLA_ROUNDS)
         if exploring:
-            new = np.concatenate([new, _next_counts(trials, space)])
+            new = np.concatenate([new, _next_counts(candidates, space)])
         else:
-            trials = trials[dips.worth_keeping]
-        trials = ordered(trials, new)
-        unknown = np.isnan(trials["loss"])
+            candidates = candidates[dips.worth_keeping]
+        candidates = ordered(candidates, new)
+        unknown = np.isnan(candidates["loss"])
         if not unknown.any():
             break
-        trials["loss"][unknown] = loss(trials[unknown])
-    return best_of(trials)
+        candidates["loss"][unknown] = loss(candidates[unknown])
+    return best_of(candidates)
 
 
-def is_dip(trials: Trials) -> Flags:
-    """Whether each of the ordered trials has a finite age, and is lower than those beside it in age."""
-    linked, loss = follows(trials, "group", "count"), trials["loss"]
+def is_dip(candidates: Candidates) -> Flags:
+    """Whether each of the ordered candidates has a finite age, and is lower than those beside it in age."""
+    linked, loss = follows(candidates, "group", "count"), candidates["loss"]
     before, after = neighbours(loss, linked)
-    last = trials[~np.roll(linked, -1)][np.cumsum(~linked) - 1]
+    last = candidates[~np.roll(linked, -1)][np.cumsum(~linked) - 1]
     # Within the plateau that leads to T = ∞, dips are rounding. Its first point may hide a true one.
     around = np.array([np.where(linked, before, loss), loss, after])
     level = (np.abs(around - last["loss"]) <= tie(loss)).all(0)
-    return np.isfinite(trials["age"]) & (loss < before) & (loss <= after) & ~(level & np.isinf(last["age"]))
+    return (
+        np.isfinite(candidates["age"]) & (loss < before) & (loss <= after) & ~(level & np.isinf(last["age"]))
+    )
 
 
 class _Dips:
     """Those that might beat the best of their group. Arrays of two lines hold the left and the right side."""
 
-    def __init__(self, trials: Trials, space: Space) -> None:
-        self._trials, self._limits = trials, space.limits
-        self._linked, self._leaders = follows(trials, "group", "count"), leaders(trials)
-        places = np.flatnonzero(is_dip(trials))
-        dips, best, logs = trials[places], trials[self._leaders[places]], np.log(trials["age"])
+    def __init__(self, candidates: Candidates, space: PolicySpace) -> None:
+        self._trials, self._limits = candidates, space.limits
+        self._linked, self._leaders = follows(candidates, "group", "count"), leaders(candidates)
+        places = np.flatnonzero(is_dip(candidates))
+        dips, best, logs = candidates[places], candidates[self._leaders[places]], np.log(candidates["age"])
         widths = np.abs(np.array(neighbours(logs, self._linked))[:, places] - logs[places])
-        rises = np.array(neighbours(trials["loss"], self._linked))[:, places] - dips["loss"]
+        rises = np.array(neighbours(candidates["loss"], self._linked))[:, places] - dips["loss"]
         # The least that a convex function through three points can be between them, with room to spare.
         drop = np.nan_to_num((rises / widths * widths[::-1]).max(0), nan=np.inf, posinf=np.inf)
         margin = np.where(complexity(dips) > complexity(best), -1, 1) * tie(best["loss"])
@@ -92,7 +94,7 @@ class _Dips:
         kept[self._places] = kept[self._leaders] = True
         return with_neighbours(kept, self._linked) | np.isinf(self._trials["age"])
 
-    def next_ages(self, smooth: bool, by_parabola: bool) -> Trials:
+    def next_ages(self, smooth: bool, by_parabola: bool) -> Candidates:
         dips, widths, rises = self._trials[self._places], self._widths, self._rises
         outward = np.array([[-1.0], [1.0]])
         # A side is closed by a limit, or by ages that some scenario cannot follow.
@@ -123,11 +125,11 @@ class _Dips:
         new = []
         for wanted, shifts in moves:
             wanted, ages = np.broadcast_arrays(wanted, np.clip(dips["age"] * np.exp(shifts), *self._limits))
-            new.append(make_trials(dips["group"], dips["count"], ages)[wanted.ravel()])
+            new.append(make_candidates(dips["group"], dips["count"], ages)[wanted.ravel()])
         return np.concatenate(new)
 
 
-def _repeated(dips: Trials, widths: Floats, rises: Floats) -> Flags:
+def _repeated(dips: Candidates, widths: Floats, rises: Floats) -> Flags:
     """Whether a dip is the same as that of a smaller count, as when neither count is ever reached."""
     order = np.lexsort((dips["count"], dips["age"], dips["group"]))
     shape = np.vstack([dips["loss"], widths, rises])[:, order]
@@ -137,12 +139,12 @@ def _repeated(dips: Trials, widths: Floats, rises: Floats) -> Flags:
     return repeated
 
 
-def _next_counts(trials: Trials, space: Space) -> Trials:
+def _next_counts(candidates: Candidates, space: PolicySpace) -> Candidates:
     """Where a count beside the best is untried near its age: that count, and one midway to the next tried."""
-    places, owner = np.unique(leaders(trials), return_inverse=True)
-    best, counts = trials[places], trials["count"]
-    near = (trials["age"] == best["age"][owner]) | (
-        np.abs(np.log(trials["age"] / best["age"][owner])) < _NEAR
+    places, owner = np.unique(leaders(candidates), return_inverse=True)
+    best, counts = candidates[places], candidates["count"]
+    near = (candidates["age"] == best["age"][owner]) | (
+        np.abs(np.log(candidates["age"] / best["age"][owner])) < _NEAR
     )
     own = best["count"]
     below, above = np.zeros_like(own), np.full_like(own, space.counts[-1] + 1)
@@ -155,4 +157,4 @@ def _next_counts(trials: Trials, space: Space) -> Trials:
     ages = best["age"] * np.exp(AROUND * _FIRST_STEP)
     ages = np.where(np.isinf(ages), ages, np.clip(ages, *space.limits))
     untried = np.repeat([own - below > 1, above - own > 1], 2, axis=0)
-    return make_trials(best["group"], new, ages[:, None])[np.tile(untried.ravel(), len(ages))]
+    return make_candidates(best["group"], new, ages[:, None])[np.tile(untried.ravel(), len(ages))]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...numeric import Indices, ranges
-from .candidates import Trials, make_trials, ordered
+from .candidates import Candidates, make_candidates, ordered
 from .cohorts import Cohort, united
-from .repricing import GROUP, Pricing
+from .repricing import GROUP, RunPricer
 
 # How far in ln T the grid reaches beyond the scenarios' own optima: densely, then in growing steps.
 _MARGIN = 0.7
@@ -17,23 +17,23 @@ _OWN_OPTIMA = 8
 _FINITE_AGES = 1e-300, 1e300
 
 
-class Space:
+class PolicySpace:
     """`ages` is the grid at count 1, and `typical` has a policy amid each group's own optima."""
 
-    def __init__(self, pricing: Pricing, cohort: Cohort) -> None:
+    def __init__(self, pricing: RunPricer, cohort: Cohort) -> None:
         search, count = pricing.problem.search, pricing.count_name
         self.has_age, self.bounds = "T" in pricing.variables, search.age_bounds
         self.limits = max(self.bounds[0], _FINITE_AGES[0]), min(self.bounds[1], _FINITE_AGES[1])
         self.counts = np.arange(1, search.max_count + 1 if count else 2)
         middle = cohort.held[cohort.rank < 101].groupby(GROUP)[list(pricing.variables)]
         medians = middle.quantile(0.5, interpolation="nearest")
-        self.typical = make_trials(cohort.groups, medians.get(count, 1), medians.get("T", np.inf))
+        self.typical = make_candidates(cohort.groups, medians.get(count, 1), medians.get("T", np.inf))
         self.ages = (
             self._age_grid(cohort, *(_COARSE if count else _FINE)) if self.has_age else self.typical.copy()
         )
         self.ages["count"] = 1
 
-    def _age_grid(self, cohort: Cohort, step: float, most: int) -> Trials:
+    def _age_grid(self, cohort: Cohort, step: float, most: int) -> Candidates:
         own = cohort.held[cohort.rank < _OWN_OPTIMA]
         rows, groups = united(own, cohort.extremes), cohort.groups
         # A row that is never replaced by age still has a time scale: its mean cycle.
@@ -49,23 +49,23 @@ class Space:
         even = low[owner] + ranges(0 * sizes, sizes) * ((high - low) / (sizes - 1))[owner]
         far = np.hstack([low[:, None] - _BELOW, high[:, None] + _ABOVE])
         return ordered(
-            make_trials(owner, 1, np.clip(np.exp(even), *self.limits)),
-            make_trials(groups[:, None], 1, np.clip(np.exp(far), *self.limits)),
-            make_trials(groups[:, None], 1, [bound for bound in self.bounds if bound > 0]),
-            make_trials(own[GROUP], 1, own["T"]),
+            make_candidates(owner, 1, np.clip(np.exp(even), *self.limits)),
+            make_candidates(groups[:, None], 1, np.clip(np.exp(far), *self.limits)),
+            make_candidates(groups[:, None], 1, [bound for bound in self.bounds if bound > 0]),
+            make_candidates(own[GROUP], 1, own["T"]),
         )
 
-    def grid(self, counts: Indices) -> Trials:
-        return ordered(make_trials(self.ages["group"], counts[:, None], self.ages["age"]))
+    def grid(self, counts: Indices) -> Candidates:
+        return ordered(make_candidates(self.ages["group"], counts[:, None], self.ages["age"]))
 
-    def lines(self, policies: Trials) -> Trials:
+    def lines(self, policies: Candidates) -> Candidates:
         """The grid of ages at the count of each of these."""
         firsts, ends = (
             np.searchsorted(self.ages["group"], policies["group"], side) for side in ("left", "right")
         )
-        trials = self.ages[ranges(firsts, ends - firsts)]
-        trials["count"] = np.repeat(policies["count"], ends - firsts)
-        return trials
+        candidates = self.ages[ranges(firsts, ends - firsts)]
+        candidates["count"] = np.repeat(policies["count"], ends - firsts)
+        return candidates
 
     @property
     def fewer_counts(self) -> Indices:

@@ -44,7 +44,7 @@ class Priced(NamedTuple):
     solution: Solution
 
 
-class Pricing:
+class RunPricer:
     """Rows are data frames indexed by scenario: the varying parameters, and the optimum as in the results.
 
     `variables` are the policy variables to choose. Those that the study varied are `freed`; one that it held

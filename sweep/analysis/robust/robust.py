@@ -14,15 +14,15 @@ from ...messages import counted
 from ...models.gpp import in_service
 from ...runs import Run, open_run
 from ...runs.naming import naming_columns
-from ..columns.disk_column import Spool
+from ..columns.disk_column import DiskColumn
 from . import good_ages
-from .candidates import Trials
+from .candidates import Candidates
 from .cohorts import Cohort, Population
-from .evaluation import REGRET_SHARES, Scales
+from .evaluation import REGRET_SHARES, PolicyEvaluator
 from .least_mean import least_mean_cost
 from .least_regret import least_worst_regret
-from .policy_space import Space
-from .repricing import GROUP, LEAST, Pricing
+from .policy_space import PolicySpace
+from .repricing import GROUP, LEAST, RunPricer
 
 OBJECTIVES = ("mean_cost", "worst_regret")
 INFORMATION = "value_of_information"
@@ -84,13 +84,13 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
 
 
 def choose(run: Run, by: str | None, device: str) -> Robust:
-    pricing = Pricing(run, device)
+    pricing = RunPricer(run, device)
     if by is not None:
         _check_column(pricing, by)
     return decide(pricing, Population(pricing, by), OBJECTIVES)
 
 
-def decide(pricing: Pricing, population: Population, objectives: tuple[str, ...]) -> Robust:
+def decide(pricing: RunPricer, population: Population, objectives: tuple[str, ...]) -> Robust:
     run, by = pricing.run, population.by
     if not population.sizes.any():
         message = "no row was solved, so there is no policy to choose; 'sweep status' gives the reasons"
@@ -115,7 +115,7 @@ def decide(pricing: Pricing, population: Population, objectives: tuple[str, ...]
     return Robust(policies.reset_index(drop=True), int(population.sizes.sum()), notes)
 
 
-def _check_column(pricing: Pricing, by: str) -> None:
+def _check_column(pricing: RunPricer, by: str) -> None:
     study = pricing.run.study
     names = [*study.copied_schema.names, *(name for name in study.given if name not in pricing.variables)]
     if by not in names:
@@ -136,23 +136,23 @@ def _check_column(pricing: Pricing, by: str) -> None:
 
 
 def _search(
-    pricing: Pricing, cohort: Cohort, objectives: tuple[str, ...]
+    pricing: RunPricer, cohort: Cohort, objectives: tuple[str, ...]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The policies, and the facts that the notes tell. Both are indexed by the cohort's groups."""
-    scales, space = Scales(pricing, cohort), Space(pricing, cohort)
-    cheapest, figures = least_mean_cost(scales, space)
+    evaluator, space = PolicyEvaluator(pricing, cohort), PolicySpace(pricing, cohort)
+    cheapest, figures = least_mean_cost(evaluator, space)
     hopeless = ~np.isfinite(figures["mean"].to_numpy())
     figures.loc[hopeless] = np.nan
     more = {INFORMATION: figures["excess"].clip(lower=0).to_numpy()}
     if space.has_age:
-        more |= good_ages.good_ages(scales, space, cheapest, figures["mean"].to_numpy())
+        more |= good_ages.good_ages(evaluator, space, cheapest, figures["mean"].to_numpy())
     left = {}
     if pricing.has_time_left:
-        times = Spool(rows[in_service.OUTPUT] for rows in cohort.blocks())
+        times = DiskColumn(rows[in_service.OUTPUT] for rows in cohort.blocks())
         left = dict(zip(TIME_LEFT, times.quantiles(list(TIME_LEFT.values()), cohort.sizes), strict=True))
     chosen = [(cheapest, figures)]
     if "worst_regret" in objectives:
-        chosen.append(least_worst_regret(scales, space, cheapest, figures))
+        chosen.append(least_worst_regret(evaluator, space, cheapest, figures))
     tables = []
     for objective, (policies, its) in zip(objectives, chosen, strict=True):
         variables = {name: policies["age" if name == "T" else "count"] for name in pricing.variables}
@@ -165,14 +165,14 @@ def _search(
         if "availability" in pricing.run.study.results:
             columns["mean_availability"] = its["availability"]
         tables.append(pd.DataFrame(columns | left)[~hopeless])
-    return pd.concat(tables), _facts(scales, space, [policies for policies, _ in chosen]).assign(
+    return pd.concat(tables), _facts(evaluator, space, [policies for policies, _ in chosen]).assign(
         hopeless=hopeless
     )
 
 
-def _facts(scales: Scales, space: Space, chosen: list[Trials]) -> pd.DataFrame:
-    cohort, count = scales.cohort, scales.pricing.count_name
-    rows, failed = cohort.extremes, np.concatenate(scales.failed)
+def _facts(evaluator: PolicyEvaluator, space: PolicySpace, chosen: list[Candidates]) -> pd.DataFrame:
+    cohort, count = evaluator.cohort, evaluator.pricing.count_name
+    rows, failed = cohort.extremes, np.concatenate(evaluator.failed)
     lengths = rows["cycle_length"].where((rows["cycle_length"] > 0) & (rows["cycle_length"] < math.inf))
     lengths, optima = lengths.groupby(rows[GROUP]), rows[LEAST].groupby(rows[GROUP])
     facts = {"shortest": lengths.min(), "longest": lengths.max(), "costless": cohort.costless}
@@ -190,7 +190,7 @@ def _facts(scales: Scales, space: Space, chosen: list[Trials]) -> pd.DataFrame:
     return pd.DataFrame(facts)
 
 
-def _notes(pricing: Pricing, population: Population, by: str | None, facts: pd.DataFrame) -> Iterator[str]:
+def _notes(pricing: RunPricer, population: Population, by: str | None, facts: pd.DataFrame) -> Iterator[str]:
     def about(chosen: pd.Series, sentence: str) -> Iterator[str]:
         groups = np.sort(chosen.index[chosen])
         if len(groups) and by:

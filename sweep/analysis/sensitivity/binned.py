@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...numeric import Floats
-from ..columns.disk_column import Spool, pick, spread_positions
+from ..columns.disk_column import DiskColumn, pick, spread_positions
 
 _SAMPLE = 2**16
 _MOST_BINS = 1024
@@ -18,8 +18,8 @@ _EFFECT_POINTS = 32
 class Levels(NamedTuple):
     """At each level of a factor: the mean of a zero-filled output, and the share of rows that are finite."""
 
-    means: Spool
-    weights: Spool | None
+    means: DiskColumn
+    weights: DiskColumn | None
 
     def blocks(self) -> Iterator[tuple[Floats, Floats]]:
         weights = map(np.ones_like, self.means) if self.weights is None else self.weights
@@ -37,7 +37,7 @@ class Effect(NamedTuple):
     y: Floats
 
 
-def sample_of(values: Spool) -> Floats:
+def sample_of(values: DiskColumn) -> Floats:
     return pick(values, spread_positions(len(values), _SAMPLE))
 
 
@@ -57,7 +57,7 @@ def bin_of(starts: Floats, values: Floats) -> NDArray[np.intp]:
     return np.searchsorted(starts[1:], values, side="right")
 
 
-def first_order_estimate(x: Spool, levels: Levels, categories: bool = False) -> float:
+def first_order_estimate(x: DiskColumn, levels: Levels, categories: bool = False) -> float:
     """The sum of squares between bins of `x`, less what chance alone gives that many bins (Kelley's ε²)."""
     sample = sample_of(x)
     used = len(x) if levels.weights is None else int(levels.weights.total(lambda block: block > 0))
@@ -69,7 +69,7 @@ def first_order_estimate(x: Spool, levels: Levels, categories: bool = False) -> 
     return between - (filled - 1) * within
 
 
-def main_effect(x: Spool, levels: Levels, balanced: bool) -> Effect:
+def main_effect(x: DiskColumn, levels: Levels, balanced: bool) -> Effect:
     """On a `balanced` factor every level's mean is exact; other levels are pooled to average out the rest."""
     bins = _EFFECT_POINTS if balanced else min(max(math.isqrt(len(x) // 4), 2), _EFFECT_POINTS)
     weight, total, position = _bin_sums(x, levels, bin_starts(sample_of(x), bins, 2 * bins))
@@ -77,7 +77,7 @@ def main_effect(x: Spool, levels: Levels, balanced: bool) -> Effect:
     return Effect(position[filled] / weight[filled], total[filled] / weight[filled])
 
 
-def _bin_sums(x: Spool, levels: Levels, starts: Floats) -> Floats:
+def _bin_sums(x: DiskColumn, levels: Levels, starts: Floats) -> Floats:
     """The weight, the output's sum and the sum of x in each bin. The last bin holds rows without x."""
     sums = np.zeros((3, len(starts) + 1))
     for values, (means, weights) in zip(x, levels.blocks(), strict=True):

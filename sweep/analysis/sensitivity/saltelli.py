@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...numeric import Floats, splitmix64
-from ..columns.disk_column import Spool
+from ..columns.disk_column import DiskColumn
 from ..columns.factors import Factor, with_strides
 
 CONFIDENCE = 0.95
@@ -38,13 +38,13 @@ class Completed(NamedTuple):
     whole: NDArray[np.bool_]
     factors: list[Factor]
 
-    def kept(self, values: Spool, stride: int | None = None) -> Spool:
+    def kept(self, values: DiskColumn, stride: int | None = None) -> DiskColumn:
         """Of a value for each row; or, with a `stride` of 1, for each point of the design."""
         design = self.design._replace(stride=stride or self.design.stride)
-        return Spool(block[self.whole[bases]] for block, bases in _with_bases(values, design))
+        return DiskColumn(block[self.whole[bases]] for block, bases in _with_bases(values, design))
 
 
-def complete_bases(raw: Spool, factors: Sequence[Factor]) -> Completed | None:
+def complete_bases(raw: DiskColumn, factors: Sequence[Factor]) -> Completed | None:
     """None unless the run has a Saltelli design, and `raw` is finite throughout most of its base samples."""
     design = next((factor for factor in factors if factor.kind == "saltelli"), None)
     if design is None:
@@ -60,7 +60,7 @@ def complete_bases(raw: Spool, factors: Sequence[Factor]) -> Completed | None:
     return Completed(design, whole, with_strides(shrunk))
 
 
-def _with_bases(values: Spool, design: Factor) -> Iterator[tuple[Floats, NDArray[np.int64]]]:
+def _with_bases(values: DiskColumn, design: Factor) -> Iterator[tuple[Floats, NDArray[np.int64]]]:
     start = 0
     for block in values:
         levels = np.arange(start, start + len(block)) // design.stride % design.levels
@@ -68,7 +68,7 @@ def _with_bases(values: Spool, design: Factor) -> Iterator[tuple[Floats, NDArray
         start += len(block)
 
 
-def sobol_indices(values: Spool, means: Spool, factor: Factor) -> tuple[Interval, Interval]:
+def sobol_indices(values: DiskColumn, means: DiskColumn, factor: Factor) -> tuple[Interval, Interval]:
     """First-order and total indices of the standardised `values`, whose means by level are `means`."""
     count = len(factor.parameters)
     bases = factor.levels // (count + 2)

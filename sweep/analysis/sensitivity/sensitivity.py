@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...kernels.status import TOLERANCES
 from ...messages import counted
 from ...models.mixed import LAW
-from ..columns.disk_column import Spool
+from ..columns.disk_column import DiskColumn
 from ..columns.factors import Factor, factors_of, level_values
 from ..columns.outputs import alternatives, read_output
 from .binned import Effect, Levels, first_order_estimate, main_effect, sample_of
@@ -113,25 +113,25 @@ def analyse(run: "Run", output: str, factors: Sequence[Factor] | None = None) ->
         raise InputError(f"should be the name of one column, not {output!r}", "output")
     return decompose(
         output,
-        Spool(read_output(run, output)),
+        DiskColumn(read_output(run, output)),
         factors or factors_of(run.study),
-        lambda factor, name: Spool(level_values(run, factor, name)),
+        lambda factor, name: DiskColumn(level_values(run, factor, name)),
         lambda infinite, null: alternatives(run, output, infinite, null),
     )
 
 
 def decompose(
     output: str,
-    raw: Spool,
+    raw: DiskColumn,
     factors: Sequence[Factor],
-    values_of: Callable[[Factor, str], Spool],
+    values_of: Callable[[Factor, str], DiskColumn],
     instead: Callable[[int, int], str],
 ) -> Sensitivity:
     """Analyse the numbers `raw`, laid out as `factors`. `values_of` gives a parameter at each level."""
     y = standardise(raw)
     if y.finite is not None and (completed := complete_bases(raw, factors)):
 
-        def kept_values(factor: Factor, name: str) -> Spool:
+        def kept_values(factor: Factor, name: str) -> DiskColumn:
             values = values_of(next(old for old in factors if old.parameters == factor.parameters), name)
             return completed.kept(values, 1) if factor.kind == "saltelli" else values
 
@@ -186,7 +186,7 @@ def decompose(
     )
 
 
-def _varies(values: Spool) -> bool:
+def _varies(values: DiskColumn) -> bool:
     low = min(np.fmin.reduce(block, initial=math.inf) for block in values)
     return any((block > low).any() for block in values)
 
@@ -198,7 +198,7 @@ def _leading_share(y: Standardised, factor: Factor) -> float:
     return Levels(means, weights).explained() / len(means) / y.finite_share
 
 
-def _numeric(factor: Factor, varying: dict[str, Spool]) -> dict[str, Spool]:
+def _numeric(factor: Factor, varying: dict[str, DiskColumn]) -> dict[str, DiskColumn]:
     """Categories have no order, so they have neither a curve nor a correlation."""
     return {name: values for name, values in varying.items() if name not in factor.categories}
 
@@ -209,7 +209,7 @@ def _share(value: float) -> float:
 
 
 def _factor_indices(
-    y: Standardised, factor: Factor, levels: Levels, varying: dict[str, Spool], share: float
+    y: Standardised, factor: Factor, levels: Levels, varying: dict[str, DiskColumn], share: float
 ) -> Iterator[_Index]:
     whole = factor.kind == "axis" or varying.keys() <= set(factor.categories) - {LAW}
     # Leaving rows out breaks the balance that exact and Saltelli indices rest on.
@@ -269,7 +269,7 @@ def _output_notes(output: str, y: Standardised, instead: Callable[[int, int], st
         )
 
 
-def _factor_notes(factor: Factor, varying: dict[str, Spool], share: float | None) -> Iterator[str]:
+def _factor_notes(factor: Factor, varying: dict[str, DiskColumn], share: float | None) -> Iterator[str]:
     if factor.kind == "draws":
         yield (
             f"The records' uncertainty explains {_share(1 if share is None else share):.1%} of the "

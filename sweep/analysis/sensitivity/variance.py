@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns.disk_column import Spool
+from ..columns.disk_column import DiskColumn
 from ..columns.factors import Factor
 
 # Numbers that differ by less than this, relatively, differ by rounding alone.
@@ -21,8 +21,8 @@ _ROUNDING = 1e-14
 class Standardised:
     """An output as (y − mean) / deviation, with 0 where `finite` is 0. `finite` is None if every row is."""
 
-    values: Spool
-    finite: Spool | None
+    values: DiskColumn
+    finite: DiskColumn | None
     mean: float
     deviation: float
     infinite: int
@@ -33,7 +33,7 @@ class Standardised:
         return 1 - (self.infinite + self.null) / len(self.values)
 
 
-def standardise(raw: Spool) -> Standardised:
+def standardise(raw: DiskColumn) -> Standardised:
     """The deviation is 0 for a constant, and NaN if no row is finite."""
     infinite, null = int(raw.total(np.isinf)), int(raw.total(np.isnan))
     finite = raw.map(np.isfinite) if infinite or null else None
@@ -51,18 +51,18 @@ def standardise(raw: Spool) -> Standardised:
     return Standardised(values, finite, centre + reach * mean, reach * deviation, infinite, null)
 
 
-def mean_square(values: Spool) -> float:
+def mean_square(values: DiskColumn) -> float:
     return values.total(np.square) / len(values)
 
 
-def _leading_means(values: Spool, factors: Sequence[Factor]) -> Iterator[tuple[int, Spool]]:
+def _leading_means(values: DiskColumn, factors: Sequence[Factor]) -> Iterator[tuple[int, DiskColumn]]:
     """For each factor from the last, the mean over all factors after it."""
     for place in reversed(range(len(factors))):
         yield place, values
         values = values.mean_over(factors[place].levels, 1)
 
 
-def level_means(values: Spool, factors: Sequence[Factor]) -> dict[Factor, Spool]:
+def level_means(values: DiskColumn, factors: Sequence[Factor]) -> dict[Factor, DiskColumn]:
     """Each factor's main effect: the mean at each of its levels."""
     return {
         factors[place]: leading.mean_over(len(leading) // factors[place].levels, factors[place].levels)
@@ -70,12 +70,12 @@ def level_means(values: Spool, factors: Sequence[Factor]) -> dict[Factor, Spool]
     }
 
 
-def total_index(values: Spool, factor: Factor) -> float:
+def total_index(values: DiskColumn, factor: Factor) -> float:
     squares = (np.sum(sums**2) for sums in values.sums_over(factor.levels, factor.stride))
     return 1 - math.fsum(squares) / factor.levels / len(values)
 
 
-def joint_shares(values: Spool, factors: Sequence[Factor]) -> Iterator[tuple[Factor, Factor, float]]:
+def joint_shares(values: DiskColumn, factors: Sequence[Factor]) -> Iterator[tuple[Factor, Factor, float]]:
     """Var E[Y | two axes] for every pair. The means are shared, so all pairs cost a few passes."""
     for last, leading in _leading_means(values, factors):
         second = factors[last]

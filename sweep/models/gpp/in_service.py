@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...execution.executor import EachRow
 from ...execution.sharing import Shared, Split
-from ...kernels.gpp.curve_source import Variant
+from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.gpp.rising_time_left import RisingTimeLeft
 from ...kernels.laws.aged import AGE, FACTOR, Aged
 from ...kernels.laws.failure_free import failure_free_age
@@ -65,30 +65,30 @@ def warnings(given: Collection[str], ranges: Ranges) -> Iterator[str]:
         yield "time_left is for a unit that was never repaired; give current_failures, or 0 if that is so"
 
 
-def passes(variant: Variant, economy: Economy, columns: Columns) -> Iterator[Pass]:
-    """`variant` is that of a new unit."""
-    if np.any(variant.law.traits.rises(columns)):
-        yield EachRow(RisingTimeLeft(variant.law, economy), partial(_for_rising, variant))
-    aged = replace(variant, law=Aged(variant.law))
+def passes(source: GppCurveSource, economy: Economy, columns: Columns) -> Iterator[Pass]:
+    """`source` is that of a new unit."""
+    if np.any(source.law.traits.rises(columns)):
+        yield EachRow(RisingTimeLeft(source.law, economy), partial(_for_rising, source))
+    aged = replace(source, law=Aged(source.law))
     for reach, slots in _REACHES:
-        yield Shared(Tabulation(aged), TimeLeft(economy), partial(_split, variant, reach), slots)
+        yield Shared(Tabulation(aged), TimeLeft(economy), partial(_split, source, reach), slots)
 
 
 @np.errstate(all="ignore")
-def _rest_of_cycle(variant: Variant, columns: Columns) -> Columns:
+def _rest_of_cycle(source: GppCurveSource, columns: Columns) -> Columns:
     age, repairs, m = columns[CURRENT_AGE.name], columns.get(CURRENT_FAILURES.name, 0.0), columns["m"]
     factor, rest = 1 + columns["theta"] * np.maximum(repairs - m, 0), {"log_scale": 0.0}
-    if (free := failure_free_age(variant.law, columns)) is not None:
+    if (free := failure_free_age(source.law, columns)) is not None:
         age, rest["free_age"] = np.maximum(age - free, 0), np.maximum(free - age, 0)
     changed = {"theta": columns["theta"] / factor, "m": np.maximum(m - repairs, 0)}
     return {**columns, **rest, **changed, AGE.name: age, FACTOR.name: factor}
 
 
-def _for_rising(variant: Variant, columns: Columns) -> Columns:
-    rest = _rest_of_cycle(variant, columns)
-    return {**rest, "rises": variant.law.traits.rises(rest) & ((rest["m"] == 0) | (rest["theta"] == 0))}
+def _for_rising(source: GppCurveSource, columns: Columns) -> Columns:
+    rest = _rest_of_cycle(source, columns)
+    return {**rest, "rises": source.law.traits.rises(rest) & ((rest["m"] == 0) | (rest["theta"] == 0))}
 
 
-def _split(variant: Variant, reach: Reach, columns: Columns) -> Split:
-    rest = {**_rest_of_cycle(variant, columns), **reach.columns}
+def _split(source: GppCurveSource, reach: Reach, columns: Columns) -> Split:
+    rest = {**_rest_of_cycle(source, columns), **reach.columns}
     return Split(rest, rest, np.uint8(128) * (rest["p"] > 0))

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ...execution.executor import EachRow
-from ...kernels.gpp.curve_source import Variant
-from ...kernels.gpp.elasticities import Elasticities, Evaluator, Marched
+from ...kernels.gpp.curve_source import GppCurveSource
+from ...kernels.gpp.elasticities import Elasticities, Evaluator, MarchedCycle
 from ...kernels.gpp.features import Feature
 from ...kernels.gpp.mean_life import RisingLife
 from ...kernels.gpp.power_count import PowerCount
@@ -44,18 +44,18 @@ def find_routes(
         np.unique(discounted).tolist(), _delays(model, law, columns), _count_limits(model, columns)
     ):
         terms, unlimited = replace(economy, discounts=discounts), replace(delayed, discounted=discounts)
-        variant = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
-        general = shared_passes.passes(variant, terms, age, model.problem.search.optimizer)
-        in_use = in_service.passes(variant, terms, columns) if in_service.OUTPUT in model.outputs else ()
+        source = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
+        general = shared_passes.passes(source, terms, age, model.problem.search.optimizer)
+        in_use = in_service.passes(source, terms, columns) if in_service.OUTPUT in model.outputs else ()
         others = [(in_service.OUTPUT, each) for each in in_use]
         if discounts and law.traits.concave_tail:
             others.append(("repairs", EachRow(WholeTally())))
         for (fast, evaluators, by_kernel), (savings, by_saving) in product(
-            _fast_passes(model, variant, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
+            _fast_passes(model, source, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
         ):
             rows = _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving)
             if rows.any():
-                evaluators = (*evaluators, Marched(variant, terms)) if model.problem.elasticities else ()
+                evaluators = (*evaluators, MarchedCycle(source, terms)) if model.problem.elasticities else ()
                 yield Route(
                     rows,
                     (*fast, *general),
@@ -85,7 +85,7 @@ def kink_ages(law: Law, columns: Columns) -> tuple[tuple[Number, ...], ...]:
     return (*[free] * len(free), *((*free, age) for age in law.traits.kinks))
 
 
-def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant, Any]]:
+def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[GppCurveSource, Any]]:
     """A delay changes nothing where repairs do no harm."""
     pmf = model.problem.m_pmf
     counts = np.asarray(any(pmf[1:]) if pmf else columns["m"])
@@ -95,15 +95,15 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[Variant,
     )
     # Rows with a delay or a count limit are `published` only if p = 0, where the two formulas agree.
     published = model.problem.formula == "published" and model.problem.policy == "age"
-    yield Variant(law, published), ~(counted | timed)
+    yield GppCurveSource(law, published), ~(counted | timed)
     if timed.any():
-        yield Variant(law, delay="time"), timed
+        yield GppCurveSource(law, delay="time"), timed
     if pmf:
-        yield Variant(law, delay="count", m_pmf=pmf), counted
+        yield GppCurveSource(law, delay="count", m_pmf=pmf), counted
     elif counted.any():
         for capacity, rows in count_capacities(counts, smallest=15):
             if rows.any():
-                yield Variant(law, delay="count", m_capacity=capacity), counted & rows
+                yield GppCurveSource(law, delay="count", m_capacity=capacity), counted & rows
 
 
 def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
@@ -113,32 +113,32 @@ def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
         yield model.problem.search.max_count if "k" in model.variables else 0, np.True_
 
 
-def _features(variant: Variant, economy: Economy, age_limit: bool, columns: Columns) -> set[Feature]:
+def _features(source: GppCurveSource, economy: Economy, age_limit: bool, columns: Columns) -> set[Feature]:
     used = {
         Feature.AGE_LIMIT: age_limit,
-        Feature.COUNT_LIMIT: variant.k_capacity > 0,
-        Feature.TIME_DELAY: variant.delay == "time",
-        Feature.COUNT_DELAY: variant.delay == "count",
-        Feature.RANDOM_DELAY: variant.m_pmf is not None,
-        Feature.PUBLISHED: variant.published,
-        Feature.FAILURE_FREE_AGE: failure_free_age(variant.law, columns) is not None,
+        Feature.COUNT_LIMIT: source.k_capacity > 0,
+        Feature.TIME_DELAY: source.delay == "time",
+        Feature.COUNT_DELAY: source.delay == "count",
+        Feature.RANDOM_DELAY: source.m_pmf is not None,
+        Feature.PUBLISHED: source.published,
+        Feature.FAILURE_FREE_AGE: failure_free_age(source.law, columns) is not None,
         Feature.DISCOUNT: economy.discounts,
         Feature.DOWNTIME: economy.stops,
     }
     return {feature for feature in Feature if used[feature]}
 
 
-def _served(kernel: Any, variant: Variant, economy: Economy, age_limit: bool, columns: Columns) -> Any:
+def _served(kernel: Any, source: GppCurveSource, economy: Economy, age_limit: bool, columns: Columns) -> Any:
     """The rows that a fast kernel can take."""
-    has_features = _features(variant, economy, age_limit, columns) <= kernel.serves
-    return np.asarray(has_features and kernel.suits(variant.law, columns))
+    has_features = _features(source, economy, age_limit, columns) <= kernel.serves
+    return np.asarray(has_features and kernel.suits(source.law, columns))
 
 
-def _forms(variant: Variant, economy: Economy, columns: Columns) -> Iterator[tuple[Form, Any]]:
+def _forms(source: GppCurveSource, economy: Economy, columns: Columns) -> Iterator[tuple[Form, Any]]:
     """θ = 0 is worth a kernel of its own only with discounting, which needs more integrals."""
     ends = columns["p"] > 0
     if not economy.discounts:
-        yield from ((Form(variant.published, each), ends == each) for each in (True, False))
+        yield from ((Form(source.published, each), ends == each) for each in (True, False))
         return
     ends, harms = ends | economy.stops, columns["theta"] > 0
     yield Form(False, ends=True), harms
@@ -146,31 +146,31 @@ def _forms(variant: Variant, economy: Economy, columns: Columns) -> Iterator[tup
 
 
 def _fast_passes(
-    model: Model, variant: Variant, economy: Economy, columns: Columns
+    model: Model, source: GppCurveSource, economy: Economy, columns: Columns
 ) -> Iterator[tuple[tuple[Pass, ...], tuple[Evaluator, ...], Any]]:
-    law, search, age_limit = variant.law, model.problem.search, "T" in model.variables
+    law, search, age_limit = source.law, model.problem.search, "T" in model.variables
     rising, power = (
-        _served(kernel, variant, economy, age_limit, columns) for kernel in (RisingAge, PowerCount)
+        _served(kernel, source, economy, age_limit, columns) for kernel in (RisingAge, PowerCount)
     )
     if rising.any():
         age: Literal["free", "bounded", "given"] = "free" if search.age_bounds == (0, np.inf) else "bounded"
         age = "given" if "T" in model.given else age
-        for form, rows in _forms(variant, economy, columns):
+        for form, rows in _forms(source, economy, columns):
             kernel = RisingAge(law, form, age, search.optimizer, economy)
             yield (EachRow(kernel),), (RisingCycle(law, form, economy),), _all_of(rising, rows)
     if power.any():
-        yield (EachRow(PowerCount(law, variant.k_capacity, economy)),), (), power
+        yield (EachRow(PowerCount(law, source.k_capacity, economy)),), (), power
     # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
-    is_ordered = variant.delay != "time" and not variant.m_pmf and law.traits.rises(columns)
-    has_many = "k" in model.optimised and variant.k_capacity >= 2 * FEW_COUNTS
+    is_ordered = source.delay != "time" and not source.m_pmf and law.traits.rises(columns)
+    has_many = "k" in model.optimised and source.k_capacity >= 2 * FEW_COUNTS
     bounded = _all_of(has_many, is_ordered, ~power)
     if bounded.any():
-        yield (shared_passes.few_counts(variant, economy, _age(model), search.optimizer),), (), bounded
+        yield (shared_passes.few_counts(source, economy, _age(model), search.optimizer),), (), bounded
     yield (), (), _all_of(~rising, ~power, ~bounded)
 
 
 def _savings(
-    unlimited: Variant, economy: Economy, has_count_limit: bool, columns: Columns
+    unlimited: GppCurveSource, economy: Economy, has_count_limit: bool, columns: Columns
 ) -> Iterator[tuple[tuple[Pass, ...], Any]]:
     """The passes for `saving`, where the one that solved a row did not give it."""
     general = shared_passes.savings(unlimited, economy)

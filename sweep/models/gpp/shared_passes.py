@@ -9,7 +9,7 @@ import numpy as np
 
 from ...execution.executor import EachRow
 from ...execution.sharing import Shared, Split
-from ...kernels.gpp.curve_source import Variant
+from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.laws.failure_free import failure_free_age
 from ...kernels.parameters import Columns
 from ...kernels.renewal.curves.march import Reach
@@ -17,7 +17,7 @@ from ...kernels.renewal.curves.tabulation import Tabulation, WholeCycle
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIMES, Economy
 from ...kernels.renewal.larger_counts import FEW_COUNTS, LARGER_COUNTS
 from ...kernels.renewal.pricing.pricers import BestAge, GivenAge, NoAge, Saving
-from ...kernels.renewal.pricing.small_age import EarlyAge
+from ...kernels.renewal.pricing.small_age import SmallAge
 from ..route import Pass
 
 # The usual curves serve costs up to about a hundred planned replacements, and the wide ones nearly all the
@@ -36,71 +36,71 @@ _PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_ma
 
 
 def passes(
-    variant: Variant, economy: Economy, age: Literal["none", "given", "optimised"], optimizer: str
+    source: GppCurveSource, economy: Economy, age: Literal["none", "given", "optimised"], optimizer: str
 ) -> tuple[Pass, ...]:
-    counts = variant.k_capacity
+    counts = source.k_capacity
     if age == "none":
         whole = NoAge(counts, economy=economy)
-        return tuple(Shared(WholeCycle(variant), whole, partial(_split, variant, r)) for r in (_USUAL, _OWN))
-    maker = Tabulation(variant)
+        return tuple(Shared(WholeCycle(source), whole, partial(_split, source, r)) for r in (_USUAL, _OWN))
+    maker = Tabulation(source)
     pricer = (
         GivenAge(counts, economy=economy) if age == "given" else BestAge(counts, optimizer, economy=economy)
     )
     reaches = (_USUAL_FOR_A_GIVEN_AGE, _WIDE_FOR_A_GIVEN_AGE) if age == "given" else (_USUAL, _WIDE)
-    usual = Shared(maker, pricer, partial(_split, variant, reaches[0]))
-    early = (EachRow(EarlyAge(variant, economy), partial(_joined, variant)),) if age == "given" else ()
-    wide = Shared(maker, pricer, partial(_split, variant, reaches[1]), _WIDE_SLOTS)
+    usual = Shared(maker, pricer, partial(_split, source, reaches[0]))
+    early = (EachRow(SmallAge(source, economy), partial(_joined, source)),) if age == "given" else ()
+    wide = Shared(maker, pricer, partial(_split, source, reaches[1]), _WIDE_SLOTS)
     own = (
-        Shared(maker, pricer, partial(_split_alone, variant, economy, reach, age), _OWN_SLOTS)
+        Shared(maker, pricer, partial(_split_alone, source, economy, reach, age), _OWN_SLOTS)
         for reach in (_OWN, _FINEST)
     )
     return usual, *early, wide, *own
 
 
 def few_counts(
-    variant: Variant, economy: Economy, age: Literal["none", "given", "optimised"], optimizer: str
+    source: GppCurveSource, economy: Economy, age: Literal["none", "given", "optimised"], optimizer: str
 ) -> Shared:
     """The usual pass over the first few count limits, for rows in which a bound may rule out the rest."""
-    usual = passes(replace(variant, k_capacity=FEW_COUNTS), economy, age, optimizer)[0]
+    usual = passes(replace(source, k_capacity=FEW_COUNTS), economy, age, optimizer)[0]
     assert isinstance(usual, Shared)
 
     def split(columns: Columns) -> Split:
         process, prices, kind = usual.split(columns)
-        floor = {"p": process["p"], LARGER_COUNTS: variant.k_capacity - FEW_COUNTS + 1.0}
+        floor = {"p": process["p"], LARGER_COUNTS: source.k_capacity - FEW_COUNTS + 1.0}
         return Split({**process, **floor}, {**prices, **floor}, kind)
 
     return replace(usual, split=split)
 
 
-def saving_by(maker: Any, unlimited: Variant, economy: Economy, reach: Reach = _USUAL) -> Shared:
+def saving_by(maker: Any, unlimited: GppCurveSource, economy: Economy, reach: Reach = _USUAL) -> Shared:
     return Shared(maker, Saving(economy), partial(_split, unlimited, reach))
 
 
-def savings(unlimited: Variant, economy: Economy) -> tuple[Shared, ...]:
+def savings(unlimited: GppCurveSource, economy: Economy) -> tuple[Shared, ...]:
     return (saving_by(WholeCycle(unlimited), unlimited, economy, OWN_MARCH),)
 
 
-def _split(variant: Variant, reach: Reach, columns: Columns) -> Split:
+def _split(source: GppCurveSource, reach: Reach, columns: Columns) -> Split:
     """A parameter that only stretches time is set to 1 in the process, and applied in the price.
 
     A discount rate is a second time scale, and so is part of the process, with the first.
     """
-    names = [parameter.name for parameter in variant.law.parameters]
-    names += [DISCOUNT_RATE, DOWNTIMES[0]] * variant.discounted
+    names = [parameter.name for parameter in source.law.parameters]
+    names += [DISCOUNT_RATE, DOWNTIMES[0]] * source.discounted
     process = {name: columns[name] for name in (*names, "theta", "p")} | reach.columns
     process[LARGER_COUNTS] = 1.0
-    process["m"] = columns["m"] if variant.delay == "count" and not variant.m_pmf else 0.0
+    process["m"] = columns["m"] if source.delay == "count" and not source.m_pmf else 0.0
     prices = {name: columns[name] for name in _PRICED if name in columns} | {"log_scale": 0.0}
-    onset = columns["onset"] if variant.delay == "time" else 0.0
-    if (free := failure_free_age(variant.law, columns)) is not None:
+    onset = columns["onset"] if source.delay == "time" else 0.0
+    if (free := failure_free_age(source.law, columns)) is not None:
         prices["free_age"], onset = free, onset - free
-    if (scale := variant.law.traits.time_scale) and not variant.discounted:
+    if (scale := source.law.traits.time_scale) and not source.discounted:
         value, exponent = np.asarray(process[scale.name]), scale.exponent(process)
         process[scale.name], prices["log_scale"] = 1.0, exponent * np.log(value)
-        if variant.delay == "time":
+        if source.delay == "time":
             with np.errstate(all="ignore"):
                 onset = onset / value**exponent
-    if variant.delay == "time":
+    if source.delay == "time":
         process["onset"] = np.fmax(onset, np.finfo(float).tiny)
     return Split(process, prices, _kind(process))
 
@@ -116,14 +116,14 @@ def _kind(process: Columns) -> Any:
 
 
 @np.errstate(all="ignore")
-def _joined(variant: Variant, columns: Columns) -> Columns:
-    process, prices, _ = _split(variant, _USUAL, columns)
+def _joined(source: GppCurveSource, columns: Columns) -> Columns:
+    process, prices, _ = _split(source, _USUAL, columns)
     return {**process, **prices}
 
 
-def _split_alone(variant: Variant, economy: Economy, reach: Reach, age: str, columns: Columns) -> Split:
+def _split_alone(source: GppCurveSource, economy: Economy, reach: Reach, age: str, columns: Columns) -> Split:
     """Curves that start early enough for the row's own costs, and cover its own age."""
-    process, prices, kind = _split(variant, reach, columns)
+    process, prices, kind = _split(source, reach, columns)
     with np.errstate(all="ignore"):
         repair, planned, failure = (
             _whole_cost(economy, prices, event) for event in ("repair", "planned", "failure")

@@ -240,7 +240,7 @@ def test_a_run_without_a_solved_row_is_refused(cli, runs):
 
 def test_a_policy_that_fails_to_evaluate_is_passed_over_openly(runs, monkeypatch):
     best = sweep.robust(runs("standby")).policies["N"][0]
-    solve = repricing.Pricing.solve
+    solve = repricing.RunPricer.solve
 
     def failing(self, columns, rows):
         solution = solve(self, columns, rows)
@@ -248,7 +248,7 @@ def test_a_policy_that_fails_to_evaluate_is_passed_over_openly(runs, monkeypatch
         solution.columns["status"][columns["N"] == best] = Status.FAILED
         return solution
 
-    monkeypatch.setattr(repricing.Pricing, "solve", failing)
+    monkeypatch.setattr(repricing.RunPricer, "solve", failing)
     result = sweep.robust(runs("standby"))
     assert abs(result.policies["N"][0] - best) == 1 and "passed over" in result.notes[0]
 

@@ -10,7 +10,7 @@ from SALib.analyze import sobol as salib_analyze
 from SALib.sample import sobol as salib_sample
 
 from sweep.analysis.columns import disk_column
-from sweep.analysis.columns.disk_column import Spool
+from sweep.analysis.columns.disk_column import DiskColumn
 from sweep.analysis.columns.factors import Factor
 from sweep.analysis.sensitivity.sensitivity import decompose
 
@@ -34,8 +34,10 @@ def analysed(y, *dimensions):
         for place, (kind, values) in enumerate(dimensions)
     ]
     columns = {name: x for _, values in dimensions for name, x in values.items()}
-    raw = y if isinstance(y, Spool) else Spool([y])
-    return decompose("y", raw, factors, lambda _, name: Spool([columns[name]]), lambda *counts: "another")
+    raw = y if isinstance(y, DiskColumn) else DiskColumn([y])
+    return decompose(
+        "y", raw, factors, lambda _, name: DiskColumn([columns[name]]), lambda *counts: "another"
+    )
 
 
 def on_grid(y, shape=None):
@@ -180,18 +182,22 @@ def test_correlated_table_columns_are_named():
 def test_quantiles_are_exact(any_block):
     random = np.random.default_rng(0)
     values = np.concatenate([random.normal(size=150), np.zeros(100), 1 + 1e-14 * random.random(100)])
-    numbers = Spool([random.permutation(values)])
+    numbers = DiskColumn([random.permutation(values)])
     for share in (0, 0.1, 0.4, 0.5, 0.95, 1):
         assert numbers.quantile(share) == pytest.approx(np.quantile(values, share), rel=1e-15, abs=0)
-    assert [Spool([[1, np.inf, np.inf]]).quantile(share) for share in (0, 0.3, 0.9)] == [1, np.inf, np.inf]
+    assert [DiskColumn([[1, np.inf, np.inf]]).quantile(share) for share in (0, 0.3, 0.9)] == [
+        1,
+        np.inf,
+        np.inf,
+    ]
 
 
 @pytest.mark.parametrize("shape", [(2, 2**19), (2**19, 2), (2,) * 20])
 def test_memory_follows_the_block_not_the_grid(shape, monkeypatch):
     monkeypatch.setattr(disk_column, "BLOCK", 2**13)
-    raw = Spool([np.random.default_rng(0).random(shape)])
+    raw = DiskColumn([np.random.default_rng(0).random(shape)])
     factors = [Factor("axis", (f"a{i}",), n, math.prod(shape[i + 1 :])) for i, n in enumerate(shape)]
-    axes = {n: Spool([np.arange(n)]) for n in shape}
+    axes = {n: DiskColumn([np.arange(n)]) for n in shape}
     monkeypatch.setattr("sweep.analysis.sensitivity.binned._SAMPLE", 2**10)
     tracemalloc.start()
     try:
