@@ -1,4 +1,4 @@
-"""Print the table of docs/papers.md: `python -m benchmarks.papers`."""
+"""Print the table of docs/methods/papers.md: `python -m benchmarks.papers`."""
 
 import tomllib
 from collections.abc import Iterator

@@ -128,7 +128,7 @@ def test_the_examples_are_the_public_records(cli, tmp_path, example, source):
 def test_the_manual_prints_what_it_shows(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     commands, shown = re.search(
-        r"```sh\n(.*?)```\s+```text\n(.*?)```", (ROOT / "docs/fitting.md").read_text("utf-8"), re.S
+        r"```sh\n(.*?)```\s+```text\n(.*?)```", (ROOT / "docs/guides/fitting.md").read_text("utf-8"), re.S
     ).groups()
     for line in commands.splitlines():
         command, _, target = line.partition(" > ")

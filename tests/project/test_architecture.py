@@ -1,4 +1,4 @@
-"""The promises of docs/architecture.md."""
+"""The promises of docs/methods/architecture.md."""
 
 import ast
 import graphlib
@@ -14,7 +14,9 @@ from ..support.paths import ROOT
 
 
 def test_the_worked_example_adds_a_working_law(monkeypatch):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S)
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/methods/architecture.md").read_text("utf-8"), re.S
+    )
     namespace = dict(vars(laws))
     exec(example, namespace)
     monkeypatch.setitem(laws.LAWS, "burr", namespace["Burr"]())
@@ -63,7 +65,7 @@ def imports():
 
 
 def test_imports_follow_the_order_in_the_docs():
-    (line,) = re.findall(r"^    (.* < .*)$", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+    (line,) = re.findall(r"^    (.* < .*)$", (ROOT / "docs/methods/architecture.md").read_text("utf-8"), re.M)
     order = {name: place for place, name in enumerate(line.split(" < "))}
     assert set(order) == {module[0] for module in imports() if len(module) > 1}
     for module, others in imports().items():

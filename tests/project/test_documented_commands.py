@@ -58,8 +58,8 @@ def follow(cli, capsys, tmp_path, monkeypatch):
 
 
 def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
-    follow("tutorial.md")
-    quoted = re.findall(r"^> (.+)", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.M)
+    follow("start/tutorial.md")
+    quoted = re.findall(r"^> (.+)", (ROOT / "docs/start/tutorial.md").read_text("utf-8"), re.M)
     report = Path("results/pump/report.html").read_text("utf-8")
     assert len(quoted) == 3 and all(sentence in report for sentence in quoted)
     assets = pd.read_csv("plant_assets.csv", index_col="asset")
@@ -77,7 +77,7 @@ def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
     assert [year.cost, year.cost_low, year.cost_high] == pytest.approx([31_000, 26_000, 100_000], rel=0.02)
     assert year.cost_low == assets.cost_planned[plan.time_left_median.to_numpy() < 1].sum()
     assert 'id="forecast"' in Path("results/plant/report.html").read_text("utf-8")
-    follow("analysis.md")
+    follow("guides/analysis.md")
     before = set(Path().glob("*.*"))
 
     figures, plot = [], publishing.plot
@@ -85,7 +85,7 @@ def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
         publishing, "plot", lambda *a, **options: figures.append(plot(*a, **options)) or figures[-1]
     )
     shutil.copytree(ROOT / "configs", "configs")
-    follow("report.md")
+    follow("guides/report.md")
     written = {path.name for path in set(Path().glob("*.*")) - before if path.stat().st_size}
     assert written == {"saving.svg", "map.pdf", "pump.html", "papers.png"}
     papers = {axes.get_title("left"): axes for axes in figures[-1].axes}

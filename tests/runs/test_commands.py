@@ -143,13 +143,15 @@ def test_models_lists_meaning_domain_and_default(cli):
 
 
 def test_the_parameters_page_is_current(cli):
-    page = (ROOT / "docs" / "parameters.md").read_text("utf-8")
-    assert page == cli("models", "--markdown").out, "run: sweep models --markdown > docs/parameters.md"
+    page = (ROOT / "docs/reference/parameters.md").read_text("utf-8")
+    assert page == cli("models", "--markdown").out, (
+        "run: sweep models --markdown > docs/reference/parameters.md"
+    )
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_commands_page_names_every_option(command, cli):
-    page = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/commands.md").read_text("utf-8")
     section = page.split(f"## `sweep {command}")[1].split("\n## ")[0]
     options = set(re.findall(r"^  (--[\w-]+)", cli(command, "--help").out, re.MULTILINE))
     assert {option for option in options if option not in section} == set()

@@ -115,7 +115,7 @@ time.sleep(float(os.environ["WORK_SECONDS"]))
     ("seconds", "restarts", "status", "asked"), [(0, 0, 0, ""), (60, 0, 1, "requeue 77_3\n"), (60, 10, 1, "")]
 )
 def test_the_slurm_script_requeues_itself_before_its_time_limit(seconds, restarts, status, asked, tmp_path):
-    page = (ROOT / "docs" / "batch-jobs.md").read_text("utf-8")
+    page = (ROOT / "docs/guides/batch-jobs.md").read_text("utf-8")
     (script,) = re.findall(r"```bash\n(#!/bin/bash.*?)```", page, re.S)
     for name, text in {"sweep": FAKE_SWEEP, "scontrol": '#!/bin/sh\necho "$@"\n', "array.sh": script}.items():
         (tmp_path / name).write_text(text)
