@@ -112,7 +112,8 @@ def as_text(found: Iterable[Entry]) -> str:
 def as_markdown(found: Iterable[Entry]) -> str:
     blocks = [
         "# Parameters",
-        "Every model, law and process. `sweep models --markdown > docs/reference/parameters.md` writes this page\n"
+        "Every model, law and process. `sweep models --markdown > docs/reference/parameters.md` "
+        "writes this page\n"
         "from the declarations in the code. A policy variable is optimised unless it is given.",
         "A law is given by its hazard λ, the failure rate of a new system at age t, or by its cumulative\n"
         "hazard Λ, the integral of λ up to t. The chance of no failure by then is e^(−Λ).",
