@@ -1,10 +1,16 @@
 """When should a deteriorating system be replaced, and how much does that depend on the assumptions?"""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, SweepError
 from .version import __version__ as __version__
+
+# In a clone, `kernels` and `configs` lie beside this folder and are linked into it. Git on Windows makes no
+# links, so there they are looked for where they lie.
+if not os.path.isdir(os.path.join(__path__[0], "kernels")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 # Imported on first use, so that `sweep --help` starts without JAX.
 _MODULE_OF = {

@@ -6,10 +6,12 @@ from typing import Annotated
 
 import typer
 
+from .. import kernels
 from ..errors import InputError, suggest
 from ..messages import say
 
-EXAMPLES = Path(__file__).parents[1] / "configs"
+# Beside the kernels, whether installed or in a clone.
+EXAMPLES = Path(kernels.__file__).parents[1] / "configs"
 
 
 def example(

@@ -27,32 +27,53 @@ from sweep.reporting.figures import FIGURES
 from ..support.paths import ROOT
 
 
-def test_the_wheel_holds_everything_and_runs_a_study(tmp_path):
-    source, installed = tmp_path / "source", tmp_path / "installed"
+@pytest.fixture
+def clone(tmp_path):
+    """As Git makes it where there are no symbolic links: each is a file that holds its target."""
+    source = tmp_path / "source"
     for folder in ("sweep", "kernels", "configs"):
         shutil.copytree(
-            ROOT / folder, source / folder, symlinks=True, ignore=shutil.ignore_patterns("__pycache__")
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "kernels", "configs")
         )
+    for name in ("kernels", "configs"):
+        (source / "sweep" / name).write_text(f"../{name}")
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
+    return source
+
+
+def python(*arguments, cwd, path):
+    # -S leaves out the hook by which an editable install would supply whatever is lacking.
+    folders = [str(path), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
+    line = [sys.executable, "-S", "-W", "error", *arguments]
+    return subprocess.run(line, cwd=cwd, env=environment, check=True, capture_output=True).stdout
+
+
+def test_a_clone_without_links_runs_the_readme_s_example_from_inside(clone):
+    code, printed = re.findall(
+        r"```(?:python|text)\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S
+    )[:2]
+    assert python("-c", code, cwd=clone, path=clone).decode() == printed
+    example = python("-m", "sweep", "example", "pump", cwd=clone, path=clone)
+    assert example == (ROOT / "configs/pump.toml").read_bytes()
+
+
+def test_the_wheel_holds_everything_and_runs_a_study(clone, tmp_path):
+    installed = tmp_path / "installed"
     expected = {
-        Path("sweep" if folder != "sweep" else "", path.relative_to(source)).as_posix()
+        Path("sweep" if folder != "sweep" else "", path.relative_to(clone)).as_posix()
         for folder in ("sweep", "kernels", "configs")
-        for path in (source / folder).rglob("*")
-        if path.is_file()
+        for path in (clone / folder).rglob("*.*")
     }
     # Builds an sdist, and the wheel from that.
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True)
-    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", clone], check=True, capture_output=True)
+    with zipfile.ZipFile(next((clone / "dist").glob("*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
         wheel.extractall(installed)
 
     def command(*arguments):
-        # -S leaves out the hook by which an editable install would supply whatever the wheel lacks.
-        path = os.pathsep.join([str(installed), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")])
-        line = [sys.executable, "-S", "-m", "sweep", *arguments]
-        environment = os.environ | {"PYTHONPATH": path}
-        return subprocess.run(line, cwd=tmp_path, env=environment, check=True, capture_output=True).stdout
+        return python("-m", "sweep", *arguments, cwd=tmp_path, path=installed)
 
     assert (installed / f"replacement_sweep-{sweep.__version__}.dist-info").is_dir()
     assert command("--version").split() == [b"sweep", sweep.__version__.encode()]
@@ -89,17 +110,3 @@ def test_the_literal_options_are_the_real_choices():
     }
     for literal, names in real.items():
         assert set(typing.get_args(literal)) == set(names)
-
-
-def test_make_explains_a_checkout_without_symlinks(tmp_path):
-    shutil.copy(ROOT / "Makefile", tmp_path)
-    for name in ("sweep", "kernels", "configs"):
-        (tmp_path / name).mkdir()
-    (tmp_path / "pyproject.toml").touch()
-    for name in ("kernels", "configs"):
-        (tmp_path / "sweep" / name).write_text(f"../{name}")
-    for target in ("demo", "test"):
-        made = subprocess.run(["make", target], cwd=tmp_path, capture_output=True, text=True)
-        assert made.returncode and "should be a symbolic link" in made.stderr
-    subprocess.run(re.search(r"rm -f .*", made.stderr)[0], shell=True, cwd=tmp_path, check=True)
-    subprocess.run(["make", "symlinks"], cwd=tmp_path, check=True)
