@@ -57,6 +57,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from . import kernels as kernels  # type: ignore[attr-defined]
     from .analysis.forecast.forecast import forecast
     from .analysis.robust.robust import Robust, robust
     from .analysis.sensitivity.binned import Effect
