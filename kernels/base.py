@@ -45,6 +45,32 @@ def any_row(flag: Array) -> Array:
     return lax.pmax(flag.astype(jnp.int32), BATCH_AXIS) > 0
 
 
+def per_row(values: State) -> State:
+    """The same values, which `vmap` takes to differ between rows.
+
+    It would otherwise batch the body of a loop again for each part of the state that it finds to differ.
+    """
+    always = lax.axis_index(BATCH_AXIS) >= 0
+    return jax.tree.map(lambda value: lax.select(always, *[jnp.asarray(value)] * 2), values)
+
+
+def traced_once(body: Callable[..., State]) -> Callable[..., State]:
+    """For a loop or a branch, which `vmap` goes through at least twice: a `jit` is batched only once."""
+    return jax.jit(lambda *arguments: body(*arguments))
+
+
+def while_any_row(
+    is_open: Callable[[State], Array], step: Callable[[State], State], start: State, most_steps: int
+) -> State:
+    """Step the whole batch while any of its rows `is_open`. The others must stand still."""
+    step = traced_once(step)
+    return lax.while_loop(
+        lambda now: any_row(is_open(now[0]).any()) & (now[1] < most_steps),
+        lambda now: (step(now[0]), now[1] + 1),
+        (per_row(start), jnp.int32(0)),
+    )[0]
+
+
 def choose(flag: Array, if_set: State, otherwise: State) -> State:
     """`where` over every leaf of two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(flag, a, b), if_set, otherwise)
@@ -52,7 +78,9 @@ def choose(flag: Array, if_set: State, otherwise: State) -> State:
 
 def where_needed(needed: Array, find: Callable[[], State], otherwise: State) -> State:
     """`choose`, without calling `find` for a batch in which no row needs it."""
-    return lax.cond(any_row(needed), lambda: choose(needed, find(), otherwise), lambda: otherwise)
+    return lax.cond(
+        any_row(needed.any()), traced_once(lambda: choose(needed, find(), otherwise)), lambda: otherwise
+    )
 
 
 def fusion_barrier(values: State) -> State:

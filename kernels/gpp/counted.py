@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import fusion_barrier
+from ..base import fusion_barrier, per_row, traced_once
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exprel, log_largest
 from ..renewal.curves.process import (
@@ -140,7 +140,7 @@ class CountedTimeDelay(_CountLimited):
         ones = jnp.ones_like(spread)
         first = _Panjer(ones, ones, panel.x - panel.clock, _StateSums(0 * ones, 0 * ones))
         weight = ones if rescales else jnp.exp(first.log_scale)
-        return state, self._reading(panel, lax.scan(follow, first, self.index)[1], weight)
+        return state, self._reading(panel, lax.scan(follow, per_row(first), self.index)[1], weight)
 
 
 class _CountStates(NamedTuple):
@@ -196,7 +196,9 @@ class CountedCountDelay(_CountLimited):
 
         nothing = _CountLink([0 * state.sizes[0] * span] * chain.TERMS, _StateSums(0 * weight, 0 * weight))
         _, (sums, ends, unresolved) = lax.scan(
-            follow, nothing, (self.index, state.sizes, gains, losses, chain.inverse_pivots(losses))
+            traced_once(follow),
+            nothing,
+            (self.index, state.sizes, gains, losses, chain.inverse_pivots(losses)),
         )
         reading = self._reading(panel, sums, weight, unresolved)
         largest = lax.stop_gradient(jnp.abs(ends).max())

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..base import any_row, fusion_barrier, where_needed
+from ..base import any_row, fusion_barrier, per_row, traced_once, where_needed
 from ..laws.hazard import Hazard
 from ..numerics.elementary import exp, log, log_largest
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
@@ -193,7 +193,9 @@ class UnlimitedCountDelay(_Unlimited):
         link = _DelayLink(
             jnp.int32(0), series, in_failing[0] * coefficients, 0 * coefficients, 1 + 0 * logs, error
         )
-        link = lax.while_loop(lambda link: any_row(link.j < longest), follow, link)
+        link = lax.while_loop(
+            lambda link: any_row(link.j < longest), traced_once(follow), per_row(link)._replace(j=link.j)
+        )
 
         places = fusion_barrier(chain.places_of(passed))
         # In units of e^shift, since a heavy tail of the law can outlive the underflow of S.

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ..base import any_row, choose, fusion_barrier
+from ..base import choose, fusion_barrier, while_any_row
 
 # optax is imported where it is used: a run whose kernels are all cached never needs it.
 if TYPE_CHECKING:
@@ -83,7 +83,6 @@ class _Descent(NamedTuple):
     x: Array
     optimizer: Any
     found: Array
-    steps: Array
 
 
 def minimise(
@@ -117,12 +116,9 @@ def minimise(
         moved = jnp.clip(x + jnp.where(close, left, change), *bounds)
         # The bracket closes in on a root that rounding has made too flat for Newton's estimate.
         close |= state.high - state.low <= tolerance * 1e-3
-        return _Descent(jnp.where(found, x, moved), state, found | close, descent.steps + 1)
+        return _Descent(jnp.where(found, x, moved), state, found | close)
 
     x = jnp.clip(start, *bounds)
-    end = lax.while_loop(
-        lambda descent: any_row(~descent.found.all()) & (descent.steps < max_steps),
-        step,
-        _Descent(x, each(transformation.init)(x), jnp.broadcast_to(skip, x.shape), jnp.int32(0)),
-    )
+    first = _Descent(x, each(transformation.init)(x), jnp.broadcast_to(skip, x.shape))
+    end = while_any_row(lambda descent: ~descent.found, step, first, max_steps)
     return end.x, end.found

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import importlib.metadata
 import os
@@ -11,6 +12,7 @@ import sys
 import threading
 import weakref
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -93,9 +95,21 @@ def _load_or_compile(program: Compilable, device: Any) -> Any:
 def _lower(program: Compilable) -> Any:
     pending = _pending_of(program)
     # Tracing is Python's work, which threads cannot share, and is the same for every device.
-    with _tracing:
+    with _tracing, _without_garbage_collection():
         pending.traced = pending.traced or program.function().trace(*program.arguments())
         return pending.traced.lower()
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Tracing makes many objects and little garbage, and looking for that takes a seventh of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _options(program: Compilable, device: Any) -> dict[str, Any]:

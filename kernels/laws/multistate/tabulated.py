@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...base import Row, any_row
+from ...base import Row, while_any_row
 from ...numerics.elementary import log
 from .chance import Chance, deepest, floored, huge, largest, total
 from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, unresolved
@@ -45,7 +45,6 @@ def _reach(dtype: Any) -> _Resolution:
 class _Tabulating(NamedTuple):
     """Columns with a line for each chain; `logs`, `peaks` and `held` have one such column for each state."""
 
-    attempts: Array
     panels: Array
     position: Array
     step: Array
@@ -145,7 +144,6 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
         # A rejected panel is written too, in the place that the next attempt overwrites.
         place = chains, march.panels[:, 0]
         return _Tabulating(
-            attempts=march.attempts + 1,
             panels=count,
             position=jnp.where(too_late, 2 * march.position, jnp.where(accepted, end, march.position)),
             step=jnp.where(too_late, -march.position, march.step * jnp.where(march.finished, 1, factor)),
@@ -161,7 +159,6 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
     column = jnp.zeros((len(chains), 1), dtype)
     padding = (np.arange(stack.size)[:, None] >= [len(chain.states) for chain in stack.chains])[..., None]
     start = _Tabulating(
-        attempts=jnp.zeros((), jnp.int32),
         panels=column.astype(jnp.int32),
         position=column - 20,
         step=column + 10,
@@ -173,9 +170,7 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
         edges=jnp.zeros((len(chains), capacity + 1, 2), dtype),
         table=jnp.zeros((len(chains), capacity + 1, DEGREE + 1, stack.size), dtype),
     )
-    return origin, lax.while_loop(
-        lambda march: any_row(~march.finished.all()) & (march.attempts < 2 * capacity), attempt, start
-    )
+    return origin, while_any_row(lambda march: ~march.finished, attempt, start, 2 * capacity)
 
 
 def tabulated(stack: Stack, row: Row) -> Occupancy:

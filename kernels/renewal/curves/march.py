@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import Row, any_row, choose, fusion_barrier
+from ...base import Row, any_row, choose, fusion_barrier, per_row, traced_once
 from ...laws.hazard import Hazard
 from ...numerics.elementary import exprel, log_largest
 from ...status import tolerance_of
@@ -175,8 +175,8 @@ class March:
         width = jnp.where(start.x < start.first, share * (start.first - start.x), 1)
         end = lax.while_loop(
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
-            attempt,
-            _MarchState(self._first_point(), Pace(width, width), jnp.asarray(skip), jnp.int32(0), notes),
+            traced_once(attempt),
+            _MarchState(*per_row((self._first_point(), Pace(width, width), skip)), jnp.int32(0), notes),
         )
         return end.point, end.notes
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import any_row, choose, fusion_barrier
+from ...base import choose, fusion_barrier, per_row, traced_once, while_any_row
 from ...laws.hazard import Hazard
 
 _MAX_STEPS = 200
@@ -78,13 +78,11 @@ def find_start(
             x = jnp.where(found, x, jnp.minimum(following, ceiling))
             return _Root(x, early, late, clock, miss, found, root.steps + 1)
 
-        root = lax.while_loop(
-            lambda root: any_row(~root.found) & (root.steps < _MAX_STEPS), refine, blank._replace(x=first.x)
-        )
+        root = while_any_row(lambda root: ~root.found, refine, blank._replace(x=first.x), _MAX_STEPS)
         return root, root
 
     x, far = jnp.minimum(latest, 0), jnp.full_like(latest, jnp.inf)
     blank = _Root(x, -far, far, far, far, jnp.zeros((), bool), jnp.zeros((), jnp.int32))
-    start, both = lax.scan(solve, blank, jnp.array([False, True]))
+    start, both = lax.scan(traced_once(solve), per_row(blank), jnp.array([False, True]))
     error = jnp.where(both.found.all(), error * jnp.exp(start.miss), jnp.inf)
     return lax.stop_gradient(Start(both.x[0], start.x, start.clock, error))

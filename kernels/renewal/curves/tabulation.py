@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, Row, fusion_barrier
+from ...base import BATCH_AXIS, Row, fusion_barrier, per_row
 from ...laws.hazard import Hazard
 from ...numerics.bernstein import integral_from_legendre
 from ...numerics.quadrature import combine
@@ -170,7 +170,8 @@ class Tabulation(_Maker):
                 PanelTable._make((*arrays, slots)), tries, filling.kept + keep, panels
             ), tries >= share.tries
 
-        empty = _Filling(table, jnp.int32(0), jnp.int32(0), jnp.zeros(self.source.policies, jnp.int32))
+        none = jnp.int32(0)
+        empty = _Filling(table, none, *per_row((none, jnp.full(self.source.policies, none))))
         point, filled = march.run(file, empty, skip=share.lane >= share.processes)
         tail = self._tail(row, march, point)
         kinks = jnp.stack(march.kinks or [jnp.full_like(point.x, jnp.inf)])

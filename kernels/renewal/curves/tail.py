@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import any_row, choose, fusion_barrier, where_needed
+from ...base import choose, fusion_barrier, where_needed, while_any_row
 from ...numerics.elementary import exprel, log, log_largest
 from ..cycle import Tally
 from .accuracy import faint
@@ -85,7 +85,6 @@ class _Walk(NamedTuple):
     total: Array
     last_clock: Array
     done: Array
-    strides: Array
 
 
 def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
@@ -129,11 +128,11 @@ def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
             | (x[-2] >= march.horizon)
             | ~(growth[-1] < _USELESS),
         )
-        return choose(walk.done, walk, following)._replace(strides=walk.strides + 1)
+        return choose(walk.done, walk, following)
 
     zero = jnp.zeros_like(point.x)
-    start = _Walk(point.x, zero, zero + 1, zero, point.clock, ~needed, jnp.int32(0))
-    walk = lax.while_loop(lambda walk: any_row(~walk.done) & (walk.strides < _MAX_STRIDES), stride, start)
+    start = _Walk(point.x, zero, zero + 1, zero, point.clock, ~needed)
+    walk = while_any_row(lambda walk: ~walk.done, stride, start, _MAX_STRIDES)
     sound = walk.done & (walk.growth < _USELESS)
     return walk._replace(
         worst=jnp.where(sound, walk.worst, jnp.inf), total=jnp.where(sound, walk.total, jnp.inf)

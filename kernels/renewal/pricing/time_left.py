@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, Row, fusion_barrier
+from ...base import BATCH_AXIS, Row, fusion_barrier, per_row, traced_once
 from ...status import TIE, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
 from ..curves.tabulation import PanelTable, TableEntry
@@ -39,11 +39,11 @@ class _ValueLookup(Lookup):
         return PricedPanel(value, jnp.ones_like(value), rises, [jnp.zeros_like(value)] * len(rises), False)
 
     def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
-        value, _, rises, nothing, _ = self.glance(panel, costs)
-        earned = [self.level * rise / value for rise in super().glance(panel, costs).length_rises]
-        return ScaledPanel(
-            value, fusion_barrier([rise / value for rise in rises]), nothing, fusion_barrier(earned)
-        )
+        cost, length, cost_rises, length_rises = self.whole_panel(panel, costs)
+        value = fusion_barrier(cost - self.level * length + self.offset)
+        earned = self.level * length_rises
+        rises, earned = fusion_barrier(((cost_rises - earned) / value, earned / value))
+        return ScaledPanel(value, list(rises), [jnp.zeros_like(value)] * len(rises), list(earned))
 
     def lowest(self, costs: Costs) -> Array:
         """A floor for V on all the panels, of no more than 0."""
@@ -53,7 +53,10 @@ class _ValueLookup(Lookup):
             return jnp.fmin(least, floor)
 
         return lax.fori_loop(
-            jnp.int32(0), lax.pmax(self.count, BATCH_AXIS), lower, jnp.zeros_like(self.level)
+            jnp.int32(0),
+            lax.pmax(self.count, BATCH_AXIS),
+            traced_once(lower),
+            per_row(jnp.zeros_like(self.level)),
         )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import BATCH_AXIS, any_row, choose, fusion_barrier
+from ...base import BATCH_AXIS, any_row, choose, fusion_barrier, per_row, traced_once, while_any_row
 from ...numerics.bernstein import derivatives_at
 from ...status import TIE, doubt_of, tolerance_of
 from ..cycle import Costs
@@ -60,7 +60,6 @@ class _Round(NamedTuple):
     best: Minimum
     pending: Array
     given_up: Array
-    rounds: Array
 
 
 @dataclass
@@ -90,10 +89,8 @@ class GlobalSearch:
         far, ones = jnp.full_like(self.rival, jnp.inf), jnp.ones_like(self.rival)
         best = Minimum(far, Position(jnp.zeros_like(far, jnp.int32), ones))
         queue = _Queue(-self.no_ticket, -self.no_ticket)
-        start = _Round(queue, ones, ones, best, ones > 0, jnp.zeros((), bool), jnp.int32(0))
-        end = lax.while_loop(
-            lambda state: any_row(state.pending.any()) & (state.rounds < _MAX_ROUNDS), self._round, start
-        )
+        start = _Round(queue, ones, ones, best, ones > 0, jnp.zeros((), bool))
+        end = while_any_row(lambda state: state.pending, self._round, start, _MAX_ROUNDS)
         return end.best, end.given_up | end.pending.any()
 
     def worth(self, best: Array) -> Array:
@@ -168,7 +165,7 @@ class GlobalSearch:
             return _Queue(jnp.minimum(ticket, queue.first), second)
 
         empty = _Queue(self.no_ticket, self.no_ticket)
-        return lax.fori_loop(jnp.int32(0), lax.pmax(count, BATCH_AXIS), consider, empty)
+        return lax.fori_loop(jnp.int32(0), lax.pmax(count, BATCH_AXIS), traced_once(consider), per_row(empty))
 
     def _round(self, state: _Round) -> _Round:
         moves_on = state.low >= 1
@@ -176,8 +173,8 @@ class GlobalSearch:
         searched = fusion_barrier(
             state.pending & (self._floor_of(queue.first) <= self.worth(state.best.rank))
         )
-        state = state._replace(queue=queue, pending=searched, rounds=state.rounds + 1)
-        return lax.cond(any_row(searched.any()), self._search, lambda state: state, state)
+        state = state._replace(queue=queue, pending=searched)
+        return lax.cond(any_row(searched.any()), traced_once(self._search), lambda state: state, state)
 
     def _search(self, state: _Round) -> _Round:
         queue, searched = state.queue, state.pending
@@ -202,4 +199,4 @@ class GlobalSearch:
         next_ticket = jnp.where(finished, queue.second, queue.first)
         pending = searched & (self._floor_of(next_ticket) <= self.worth(best.rank))
         low, high = (jnp.where(finished, 1, each) for each in following)
-        return _Round(queue, low, high, best, pending, state.given_up | is_stuck.any(), state.rounds)
+        return _Round(queue, low, high, best, pending, state.given_up | is_stuck.any())

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...base import any_row, fusion_barrier
+from ...base import fusion_barrier, while_any_row
 from ...numerics.bernstein import derivatives_at, values_at
 from ..curves.process import Curves
 from ..curves.tabulation import PanelTable, Span, TableEntry
@@ -161,13 +161,17 @@ class Lookup:
         cost, length = costs.total(tally), costs.duration(tally, length)
         return PricedPanel(cost, length, list(cost_rises), list(length_rises), costs.is_plain)
 
+    def whole_panel(self, panel: Array, costs: Costs) -> tuple[Array, Array, Array, Array]:
+        """The cost and the length at its start, and an array of the control points of each one's rise."""
+        slot = self._slot(panel)
+        tally, length = self._start(slot)
+        rises = self._priced_rises(slot, self._points[:, None], self._prices(costs))
+        return fusion_barrier(costs.total(tally)), costs.duration(tally, length), *rises
+
     def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
         """A copy of the panel for many uses, in units of its cost and length at the start."""
-        slot, prices = self._slot(panel), self._prices(costs)
-        tally, length = self._start(slot)
-        cost = fusion_barrier(costs.total(tally))
-        per_cost, per_length = fusion_barrier((1 / cost, 1 / costs.duration(tally, length)))
-        cost_rises, length_rises = self._priced_rises(slot, self._points[:, None], prices)
+        cost, length, cost_rises, length_rises = self.whole_panel(panel, costs)
+        per_cost, per_length = fusion_barrier((1 / cost, 1 / length))
         cost_rises, length_rises = fusion_barrier((cost_rises * per_cost, length_rises * per_length))
         cost_rate = cost * per_length
         if not costs.is_plain:
@@ -192,13 +196,8 @@ class Lookup:
             later = (self.span(middle).start <= x) | (middle == low)
             return jnp.where(later, middle, low), jnp.where(later, high, middle)
 
-        def is_open(ends: tuple[Array, Array]) -> Array:
-            low, high = ends
-            return any_row((high - low > 1).any())
-
-        panel, _ = lax.while_loop(
-            is_open, halve, (jnp.zeros_like(x, jnp.int32), jnp.full_like(x, self.count, jnp.int32))
-        )
+        whole = jnp.zeros_like(x, jnp.int32), jnp.full_like(x, self.count, jnp.int32)
+        panel, _ = while_any_row(lambda ends: ends[1] - ends[0] > 1, halve, whole, jnp.iinfo(jnp.int32).bits)
         span = self.span(panel)
         return fusion_barrier(Position(panel, (x - span.start) / span.width))
 

@@ -8,9 +8,9 @@ from functools import reduce
 from itertools import pairwise
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ...base import any_row, choose, fusion_barrier
+from ...base import choose, fusion_barrier, where_needed
 from ...numerics.bernstein import derivatives_at, restricted, values_at
 from ...numerics.search import minimise
 from .lookup import PricedPanel, ScaledPanel
@@ -102,9 +102,7 @@ def appraise(
 
     low, high = part
     is_part, in_whole = (low > 0) | (high < 1), fusion_barrier(_dips(heights()))
-    dips = lax.cond(
-        any_row((wanted & is_part).any()),
-        lambda: jnp.where(is_part, _dips(list(restricted(jnp.stack(heights()), low, high))), in_whole),
-        lambda: in_whole,
+    dips = where_needed(
+        wanted & is_part, lambda: _dips(list(restricted(jnp.stack(heights()), low, high))), in_whole
     )
     return panel.cost_rate * ratio, dips <= 1
