@@ -102,7 +102,7 @@ def _passes(entry: Entry) -> Iterator[tuple[Any, Columns]]:
     yield from ((each, columns) for each in route.passes[: None if entry.whole else 1])
     if entry.whole:
         solved = dict.fromkeys((*model.variables, "status", "cost_rate"), np.asarray(2.0)) | columns
-        later = [*route.elasticities * problem.elasticities, *(each for _, each in route.completions)]
+        later = [each for step in route.steps for each in step.passes]
         yield from ((each, solved) for each in later)
         if model.derivation:
             yield EachRow(model.derivation), columns
@@ -115,6 +115,7 @@ def listings(entries: Mapping[str, Entry] = ENTRIES) -> dict[str, Listing]:
     passes.append(("forecast", EachRow(NextFailure(LAWS["gamma"])), asked))
     found: dict[str, Listing] = {}
     for label, each, columns in passes:
+        each = getattr(each, "exact", each)
         # A pass of any other kind only runs some of these.
         for kernel in [getattr(each, part) for part in ("kernel", "pricer") if hasattr(each, part)]:
             if all(kernel != other.kernel for other in found.values()):

@@ -18,7 +18,7 @@ from jax import Array, lax
 from ..base import Row, fusion_barrier
 from ..laws.hazard import Law
 from ..parameters import Columns
-from ..renewal.counts import best_count, pick
+from ..renewal.counts import MOST_COUNT, allowed_counts, best_count, is_largest_count, pick
 from ..renewal.cycle import Outcome, saving, status_of
 from ..renewal.economy import PLAIN, Economy
 from ..status import tolerance_of
@@ -60,6 +60,7 @@ class PowerCount:
             *self.economy.inputs,
             "m",
             "k",
+            MOST_COUNT,
         }
 
     def _lengths(self, row: Row) -> tuple[Array, Array]:
@@ -90,7 +91,9 @@ class PowerCount:
         row, costs = terms.row, terms.costs(hazard.log_unit)
         lengths, differences = self._lengths(row)
         outcomes = Outcome.of(costs, whole_cycle_tally(row["p"], self.capacity), lengths)
-        wanted = jnp.arange(1, self.capacity + 1) == row["k"] if "k" in row else True
+        wanted = (
+            jnp.arange(1, self.capacity + 1) == row["k"] if "k" in row else allowed_counts(row, self.capacity)
+        )
         chosen, clear = best_count(outcomes.cost_rate, wanted)
         outcome, count = pick(chosen, (outcomes, jnp.arange(1, self.capacity + 1, dtype=lengths.dtype)))
         # Halving the trapezium rule's step squares its error, give or take a modest factor.
@@ -105,5 +108,5 @@ class PowerCount:
             "k": count,
             "saving": saving(outcome.cost_rate, jnp.where(row["p"] == 0, unplanned, jnp.nan)),
             "error": error,
-            "status": status_of(trusted, chosen[-1] & ("k" not in row)),
+            "status": status_of(trusted, is_largest_count(row, count)),
         }

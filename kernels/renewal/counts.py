@@ -6,7 +6,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..base import Row
 from ..status import TIE, doubt_of
+
+# The study's `k_max`, under a name that no parameter can have. A kernel may have room for larger counts.
+MOST_COUNT = "search: k_max"
+
+
+def allowed_counts(row: Row, counts: int) -> Array | bool:
+    """A mask of those that the search may choose from."""
+    return jnp.arange(counts) < row[MOST_COUNT] if MOST_COUNT in row and "k" not in row else True
+
+
+def is_largest_count(row: Row, count: Array) -> Array:
+    """Whether the search for a count has stopped at its limit."""
+    return count == row[MOST_COUNT] if MOST_COUNT in row and "k" not in row else jnp.zeros((), bool)
 
 
 def best_count(cost_rates: Array, wanted: Array | bool = True) -> tuple[Array, Array]:

@@ -12,7 +12,8 @@ import sys
 import threading
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -21,8 +22,10 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from . import cache
+from .cores import usable_cores
 from .programs import Compilable
 from .sources import source_digest
+from .stopwatch import COMPILING
 
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
@@ -42,6 +45,8 @@ _QUICK_CPU_OPTIONS = {
 # A program takes some 500 memory maps, and Linux ends a process that has 65,530.
 LOADED_PROGRAMS = 48
 _looking_up, _tracing = threading.Lock(), threading.Lock()
+# One more than the cores, since one may be waiting to trace. More than a few would only wait too.
+_background = ThreadPoolExecutor(min(usable_cores(), 4) + 1)
 
 
 class _Pending:
@@ -50,6 +55,12 @@ class _Pending:
     def __init__(self) -> None:
         self.device_locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
         self.traced: Any = None
+        # The shapes of its outputs, which are known long before its machine code.
+        self.outputs: Future[Any] = Future()
+
+    def tell_outputs(self, staged: Any) -> None:
+        with contextlib.suppress(InvalidStateError):
+            self.outputs.set_result(staged.out_info)
 
 
 _pending: weakref.WeakValueDictionary[Compilable, _Pending] = weakref.WeakValueDictionary()
@@ -62,12 +73,34 @@ def _pending_of(program: Compilable) -> _Pending:
 
 def executable(program: Compilable, device: Any) -> Any:
     """JAX ties a compiled program to its device. Devices that want the same one compile it side by side."""
+    with COMPILING:
+        return _executable(program, device)
+
+
+def _executable(program: Compilable, device: Any) -> Any:
     pending = _pending_of(program)
     with _looking_up:
         lock = pending.device_locks[device]
         load = _loader(None if device.platform == "cpu" else device)
     with lock:
         return load(program, device)
+
+
+def compile_in_background(
+    program: Compilable, device: Any, following: Callable[[Any], Compilable] | None = None
+) -> None:
+    """Then also the program that is `following` from the shapes of its outputs.
+
+    XLA releases the interpreter, so one program is traced while others compile. Any error is met again by the
+    thread that needs the program.
+    """
+    pending = _pending_of(program)
+    if following:
+        pending.outputs.add_done_callback(
+            lambda shapes: compile_in_background(following(shapes.result()), device)
+        )
+    with contextlib.suppress(RuntimeError):  # The interpreter is shutting down.
+        _background.submit(lambda: pending.tell_outputs(_executable(program, device)))
 
 
 @functools.cache
@@ -97,6 +130,7 @@ def _lower(program: Compilable) -> Any:
     # Tracing is Python's work, which threads cannot share, and is the same for every device.
     with _tracing, _without_garbage_collection():
         pending.traced = pending.traced or program.function().trace(*program.arguments())
+        pending.tell_outputs(pending.traced)
         return pending.traced.lower()
 
 

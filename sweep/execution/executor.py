@@ -13,7 +13,7 @@ from ..errors import SweepError
 from ..kernels.base import Kernel
 from ..kernels.parameters import Columns
 from .batches import GPU_LANES, BatchPlan
-from .compilation import executable
+from .compilation import compile_in_background, executable
 from .cores import usable_cores
 from .devices import find_devices, kind_for, plan_for
 from .lanes import Lanes, Task, Work
@@ -22,6 +22,8 @@ from .tuning import Tuning
 
 Rows = range | NDArray[np.intp]
 Finished = Callable[[Any], None] | None
+
+_compiled_ahead: set[tuple[Any, ...]] = set()
 
 
 class Executor:
@@ -55,9 +57,16 @@ class Executor:
         """Batches in flight at once. A CPU wants one a core."""
         return GPU_LANES * len(self.devices) if self.plan.on_gpu else max(usable_cores(), len(self.devices))
 
-    def is_tuned(self, kernel: Kernel, rows: int) -> bool:
+    def is_tuned(self, kernel: Kernel, rows: int, counts: bool = True) -> bool:
         """Whether those rows, with all that it has had, earn the kernel tuned code. A GPU has no other."""
-        return self.plan.on_gpu or self.tuning.is_tuned(kernel, rows * kernel.width)
+        return self.plan.on_gpu or self.tuning.is_tuned(kernel, rows * kernel.width, counts)
+
+    def is_first_use(self, *what: Any) -> bool:
+        """Whether to compile that ahead. A GPU's programs follow the rows, which are not yet known."""
+        is_first = not self.plan.on_gpu and what not in _compiled_ahead
+        if is_first:
+            _compiled_ahead.add(what)
+        return is_first
 
     def batch_size(self, kernel: Kernel, width: int | None = None, tuned: bool = True) -> int:
         """The largest, and on a CPU the only one."""
@@ -129,11 +138,39 @@ class Executor:
         self._lanes.spread(tasks, work)
 
 
+class SomeRows(Mapping[str, Any]):
+    """Some rows of each column, taken only from the columns that are asked for."""
+
+    def __init__(self, columns: Columns, rows: Rows) -> None:
+        self._columns = columns
+        self.where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+
+    def __getitem__(self, name: str) -> Any:
+        values = self._columns[name]
+        return values[self.where] if np.ndim(values) else values
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._columns
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
 class EachRow(NamedTuple):
     """A pass in which a kernel takes each row by itself, from the columns that `prepare` makes."""
 
     kernel: Kernel
     prepare: Callable[[Columns], Columns] = dict
+
+    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
+        tuned = executor.is_tuned(self.kernel, len(rows), counts=False)
+        if executor.is_first_use(self.kernel, precision, tuned):
+            columns = self.prepare(SomeRows(columns, rows[:1]))
+            program = executor.program(self.kernel, columns, precision, tuned=tuned)
+            compile_in_background(program, executor.devices[0])
 
     def run(
         self,

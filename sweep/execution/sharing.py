@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from ..kernels.parameters import Columns
 from . import buffer_pool
-from .compilation import executable
-from .executor import Executor, Finished, Rows, inputs_of, pack
+from .compilation import compile_in_background, executable
+from .executor import Executor, Finished, Rows, SomeRows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
 from .programs import Program, TableProgram, TiledProgram
 
@@ -111,6 +111,14 @@ class Shared:
             self.pricer, inputs, batch, making.precision, tiles, structure, shapes, tuned=making.tuned
         )
 
+    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
+        tuned = executor.is_tuned(self.maker, len(rows), counts=False)
+        if executor.is_first_use(self.maker, self.pricer, precision, tuned):
+            with np.errstate(all="ignore"):
+                split = self.split(SomeRows(columns, rows[:1]))
+            making = self.making(executor, split, precision, tuned=tuned)
+            compile_in_background(making, executor.devices[0], partial(self.pricing, making, split))
+
     def run(
         self,
         executor: Executor,
@@ -122,11 +130,11 @@ class Shared:
     ) -> None:
         if not len(rows):
             return
-        chosen = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-        split = self.split(_Chosen(columns, chosen))
+        split = self.split(SomeRows(columns, rows))
         process = {name: split.process[name] for name in inputs_of(self.maker, split.process)}
         groups = group_rows([values for values in process.values() if np.ndim(values)], len(rows), split.kind)
 
+        self.compile_ahead(executor, columns, rows, precision)
         tuned = executor.is_tuned(self.maker, len(rows))
 
         def attempt(batches: dict[Any, int]) -> None:
@@ -139,26 +147,6 @@ class Shared:
             executor.spread(tasks, partial(job.work, tile))
 
         executor.within_memory(attempt)
-
-
-class _Chosen(Mapping[str, Any]):
-    """Some rows of each column, taken only from the columns that are asked for."""
-
-    def __init__(self, columns: Columns, rows: Any) -> None:
-        self._columns, self._rows = columns, rows
-
-    def __getitem__(self, name: str) -> Any:
-        values = self._columns[name]
-        return values[self._rows] if np.ndim(values) else values
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
 
 
 @dataclass

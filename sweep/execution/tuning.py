@@ -27,19 +27,26 @@ _forced: bool | None = None
 class Tuning:
     def __init__(self) -> None:
         self._rows, self._weight, self._is_settled = 0.0, 1.0, False
+        self._busiest = 0
         self._work: Counter[object] = Counter()
         self._tuned: set[object] = set()
 
     def count_scenarios(self, rows: int) -> None:
         self._rows += rows * self._weight
 
-    def is_tuned(self, kernel: object, work: int) -> bool:
-        """Counts that much more work for the kernel. Once tuned, it stays so."""
-        if not self._is_settled:
-            self._work[kernel] += round(work * self._weight)
-            if self._work[kernel] >= self._least_work():
-                self._tuned.add(kernel)
-        return kernel in self._tuned if _forced is None else _forced
+    def is_tuned(self, kernel: object, work: int, counts: bool = True) -> bool:
+        """Whether it is with that much more work. If that `counts`, a kernel that is tuned stays so."""
+        if _forced is not None:
+            return _forced
+        if self._is_settled or kernel in self._tuned:
+            return kernel in self._tuned
+        total = self._work[kernel] + round(work * self._weight)
+        self._busiest = max(self._busiest, total)
+        is_tuned = total >= self._least_work()
+        if counts:
+            self._work[kernel] = total
+            self._tuned |= {kernel} if is_tuned else set()
+        return is_tuned
 
     @contextlib.contextmanager
     def settled_by_sample(self, weight: float) -> Iterator[None]:
@@ -51,7 +58,7 @@ class Tuning:
     def _least_work(self) -> float:
         if round(self._rows) < LARGE_STUDY_ROWS:
             return _SMALL_STUDY_WORK
-        busiest = max(self._rows * _LEAST_WIDTH, *self._work.values())
+        busiest = max(self._rows * _LEAST_WIDTH, self._busiest)
         return min(_STRAGGLER_SHARE * busiest, _WORK_OF_A_COMPILATION)
 
 

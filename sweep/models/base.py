@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..kernels.parameters import Columns, Parameter, Rule
 from ..messages import together
 from .laws.lives import StatedLife
 from .problem import COUNT_LIMIT, Problem
-from .route import Route
+from .route import Pass, Route, Step
 
 
 class Ranges:
@@ -24,15 +24,6 @@ class Ranges:
     def __getitem__(self, name: str) -> tuple[float, float]:
         values = np.asarray(self._values.get(name), dtype=float)
         return np.fmin.reduce(values, None, initial=np.nan), np.fmax.reduce(values, None, initial=np.nan)
-
-
-class Evaluation(NamedTuple):
-    """Another problem, whose policy is given, for the solved rows in which the first of `outputs` is null."""
-
-    model: "Model"
-    # Its columns, where they are not the rows' own.
-    columns: Columns
-    outputs: tuple[str, ...]
 
 
 class Model(ABC):
@@ -70,12 +61,9 @@ class Model(ABC):
     def describe(self, ranges: Ranges) -> str:
         """The problem in a sentence or two, for a user to compare with the one that was meant."""
 
-    def evaluations(self, columns: Columns) -> Iterable[Evaluation]:
-        """What gives the outputs that the routes leave null."""
-        return ()
-
-    def finish(self, columns: Columns, out: Columns) -> None:  # noqa: B027
-        """Fill in the outputs that follow from the others."""
+    def elasticity_steps(self, passes: Iterable[Pass], witness: str = "cost_planned") -> tuple[Step, ...]:
+        """The step for elasticities, if they are wanted. A row has them once it has that of `witness`."""
+        return (Step(f"elasticity_{witness}", tuple(passes)),) * self.problem.elasticities
 
     def idle(self, ranges: Ranges) -> Iterable[str]:
         """A warning for each thing given that has no effect, because another was left at its default."""

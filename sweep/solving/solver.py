@@ -14,8 +14,8 @@ from ..models import bind
 from ..models.base import Model
 from ..models.mixed import LAW, MixedLaws
 from ..models.problem import Problem
+from ..models.route import follow, select
 from .mixed import solve_by_law
-from .passes import Passes, select
 from .solution import STATUS_TYPE, Solution
 from .validation import find_invalid
 
@@ -53,30 +53,36 @@ class Solver:
         self.executor = device if isinstance(device, Executor) else Executor(device)
 
     def solve(
-        self, given: Columns, rows: int, advance: Callable[[int], None] = lambda rows: None
+        self, given: Columns, rows: int, advance: Callable[[float], None] = lambda rows: None
     ) -> Solution:
         """`given` holds, for each given parameter, a number or `rows` float64 values, NaN where missing.
 
-        `advance` is told how many more rows have their answer, batch by batch and from any thread.
+        `advance` is told of progress in rows, batch by batch and from any thread.
         """
         inputs, executor = _inputs(self.model, given), self.executor.for_rows(rows)
         executor.tuning.count_scenarios(rows)
-        passes = Passes(executor, self.precision, advance)
         if not isinstance(self.model, MixedLaws):
-            return self._solve(self.model, inputs, rows, passes)
+            return self._solve(self.model, inputs, rows, executor, advance)
         member = self.model.member
 
         def solve_law(law: str, columns: Columns, count: int) -> Solution:
-            return self._solve(member(law), _inputs(member(law), columns), count, passes)
+            return self._solve(member(law), _inputs(member(law), columns), count, executor, advance)
 
         return solve_by_law(self.schema, inputs, rows, solve_law)
 
-    def _solve(self, model: Model, inputs: dict[str, Any], rows: int, passes: Passes) -> Solution:
+    def _solve(
+        self,
+        model: Model,
+        inputs: dict[str, Any],
+        rows: int,
+        executor: Executor,
+        advance: Callable[[float], None],
+    ) -> Solution:
         invalid, reasons = find_invalid(model, inputs, rows)
         valid, life, schema = ~invalid, model.life, result_schema(model)
         derived = {name: np.full(rows, np.nan) for name in model.derived}
         if model.derivation:
-            passes.executor.run(model.derivation, inputs, select(valid), derived, "float64")
+            executor.run(model.derivation, inputs, select(valid), derived, "float64")
         columns = {**inputs, **derived, **model.settings}
         if life:
             # The kernels know only the scale.
@@ -84,9 +90,9 @@ class Solver:
             np.copyto(derived["scale"], columns["scale"], where=valid)
             del columns[life.name]
             model = bind(model.problem, model.given - {life.name} | {"scale"})
-        elasticities = {name: np.full(rows, np.nan) for name in elasticity_columns(model)}
-
-        out = passes.solve(model, columns, valid, elasticities)
+        outputs = [*model.variables, *model.outputs, "error", *elasticity_columns(model)]
+        out = follow(executor, model.routes(columns), columns, valid, outputs, self.precision, advance)
+        elasticities = {name: out.pop(name) for name in elasticity_columns(model)}
         for name, values in elasticities.items():
             values[np.isinf(values) | np.isnan(columns[name.partition("elasticity_")[2]])] = np.nan
         if life and elasticities:

@@ -176,7 +176,9 @@ class March:
         end = lax.while_loop(
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
             traced_once(attempt),
-            _MarchState(*per_row((self._first_point(), Pace(width, width), skip)), jnp.int32(0), notes),
+            _MarchState(
+                *per_row((self._first_point(), Pace(width, width), jnp.asarray(skip))), jnp.int32(0), notes
+            ),
         )
         return end.point, end.notes
 

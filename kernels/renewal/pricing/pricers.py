@@ -11,7 +11,7 @@ from ...base import Row, choose, fusion_barrier
 from ...numerics.elementary import log, log_largest
 from ...status import doubt_of, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
-from ..counts import best_count, pick
+from ..counts import MOST_COUNT, allowed_counts, best_count, is_largest_count, pick
 from ..curves.tabulation import PanelTable, TableEntry, Whole
 from ..curves.tail import Tail
 from ..cycle import Costs, Outcome, saving, status_of
@@ -70,7 +70,7 @@ class _Pricing:
 
     @property
     def inputs(self) -> set[str]:
-        return {*self.economy.inputs, *AGE_INPUTS, "k", LARGER_COUNTS, "p", *self.variables}
+        return {*self.economy.inputs, *AGE_INPUTS, "k", MOST_COUNT, LARGER_COUNTS, "p", *self.variables}
 
     def _given_policy(self, row: Row) -> Array | None:
         return (row["k"] - 1).astype(jnp.int32)[None] if "k" in row else None
@@ -85,19 +85,24 @@ class _Pricing:
     def _choose(self, setting: _Setting, cost_rates: Array, tail: Tail) -> tuple[Array, Array, Array, Array]:
         """A mask of the best policy, its index, whether it is in doubt, and whether it is the last."""
         row, _, costs = setting
-        has_floor = LARGER_COUNTS in row
-        chosen, clear = best_of_the_first(row, costs, cost_rates) if has_floor else best_count(cost_rates)
+        has_floor, allowed = LARGER_COUNTS in row, allowed_counts(row, self.counts)
+        chosen, clear = (
+            best_of_the_first(row, costs, cost_rates) if has_floor else best_count(cost_rates, allowed)
+        )
         if "k" in row or not self.counts:
             return chosen, jnp.asarray(row.get("k", 1) - 1, jnp.int32), ~clear, jnp.zeros((), bool)
         # Lengths that overflow cannot be ranked.
-        overflowed = (cost_rates == 0).any() & ~tail.endless
-        return chosen, jnp.argmax(chosen).astype(jnp.int32), ~clear | overflowed, chosen[-1]
+        overflowed = (allowed & (cost_rates == 0)).any() & ~tail.endless
+        policy = jnp.argmax(chosen).astype(jnp.int32)
+        return chosen, policy, ~clear | overflowed, is_largest_count(row, policy + 1)
 
     def _best_of(
         self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail
     ) -> tuple[_Answer, Array]:
         chosen, policy, unsure, is_last = self._choose(setting, outcomes.cost_rate, tail)
-        unsure |= ~(errors.max() < tolerance_of(errors).cost)
+        unsure |= ~(
+            jnp.where(allowed_counts(setting.row, self.counts), errors, 0).max() < tolerance_of(errors).cost
+        )
         outcome, error = pick(chosen, (outcomes, errors))
         return _Answer(outcome, error, unsure, is_last), policy
 
@@ -182,7 +187,8 @@ class BestAge(_Pricing):
         latest = jnp.where(tail.endless & open_ended, jnp.maximum(horizon, earliest), axis.x_of(last))
 
         fixed = fixed_candidate(row, axis, tail, costs)
-        search = GlobalSearch(lookup, costs, earliest, latest, fixed.rival * (1 + doubt), self.optimizer)
+        rival, allowed = fixed.rival * (1 + doubt), allowed_counts(row, self.counts)
+        search = GlobalSearch(lookup, costs, earliest, latest, rival, self.optimizer, allowed)
         best, unsure = search.run()
         is_fixed = fixed.stands & ~(best.rank < fixed.rival)
         cost_rates = fusion_barrier(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))

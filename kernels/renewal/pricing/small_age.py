@@ -8,7 +8,7 @@ from jax import Array
 from ...base import Row
 from ...status import tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
-from ..counts import pick
+from ..counts import MOST_COUNT, is_largest_count, pick
 from ..curves.tabulation import CurveSource
 from ..cycle import Outcome, status_of
 from ..economy import PLAIN, Economy
@@ -28,7 +28,7 @@ class SmallAge:
 
     @property
     def inputs(self) -> set[str]:
-        return {*self.source.inputs, *self.economy.inputs, *AGE_INPUTS, "T", "k"}
+        return {*self.source.inputs, *self.economy.inputs, *AGE_INPUTS, "T", "k", MOST_COUNT}
 
     def __call__(self, row: Row) -> dict[str, Array]:
         hazard, process = self.source.process(row)
@@ -53,12 +53,11 @@ class SmallAge:
             early = clock * (1 - axis.value_at(row["T"]))
             error += outcome.error_from_planned(costs, early * (1 + costs.repair + costs.failure))
         trusted = (error < tolerance_of(clock).cost / 20) & outcome.is_representable(row, axis.log_unit)
-        is_last = self.source.has_count_limit and self.source.policies == 1 and "k" not in row
         outputs = {
             "T": row["T"],
             "saving": jnp.nan * clock,
             "error": error,
-            "status": status_of(trusted, is_last),
+            "status": status_of(trusted, is_largest_count(row, count)),
         }
         return (
             outputs_of(outcome, row, axis) | outputs | ({"k": count} if self.source.has_count_limit else {})

@@ -61,4 +61,4 @@ def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, latest_age: Arra
     )
     before = (has_panels & (search.first.place >= 0)) | (floor_before >= worth) | jnp.isneginf(search.latest)
     floor = floor_beyond(tail, costs, latest_age)
-    return (before & ((search.latest <= tail.x) | (floor >= worth))).all()
+    return (before & ((search.latest <= tail.x) | (floor >= worth))).all(where=search.allowed)

@@ -72,6 +72,8 @@ class GlobalSearch:
     latest: Array
     rival: Array
     optimizer: str
+    # The policies that may be chosen.
+    allowed: Array | bool = True
 
     def __post_init__(self) -> None:
         info = jnp.finfo(self.latest.dtype)
@@ -89,13 +91,15 @@ class GlobalSearch:
         far, ones = jnp.full_like(self.rival, jnp.inf), jnp.ones_like(self.rival)
         best = Minimum(far, Position(jnp.zeros_like(far, jnp.int32), ones))
         queue = _Queue(-self.no_ticket, -self.no_ticket)
-        start = _Round(queue, ones, ones, best, ones > 0, jnp.zeros((), bool))
+        start = _Round(queue, ones, ones, best, (ones > 0) & self.allowed, jnp.zeros((), bool))
         end = while_any_row(lambda state: state.pending, self._round, start, _MAX_ROUNDS)
         return end.best, end.given_up | end.pending.any()
 
     def worth(self, best: Array) -> Array:
         """The floor above which a stretch of ages cannot change the answer."""
-        own = fusion_barrier(jnp.minimum(best * (1 + 100 * self.eps), self.rival))
+        own = fusion_barrier(
+            jnp.where(self.allowed, jnp.minimum(best * (1 + 100 * self.eps), self.rival), jnp.inf)
+        )
         return jnp.minimum(own, fusion_barrier(own.min() * (1 + 3 * TIE + 2 * doubt_of(best))))
 
     def finish(self, lookup: Lookup, at: Position, wanted: Array) -> Optimum:

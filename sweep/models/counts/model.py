@@ -104,7 +104,9 @@ class CountModel(Model):
             EachRow(CountKernel(quick, settles_ties=False)),
             EachRow(CountKernel(careful, settles_ties=True)),
         )
-        return Route(True, passes, (EachRow(CountElasticities(careful, self.continuous)),))
+        return Route(
+            True, passes, self.elasticity_steps([EachRow(CountElasticities(careful, self.continuous))])
+        )
 
 
 class Monotone(CountModel):

@@ -24,7 +24,7 @@ from ...kernels.renewal.economy import Economy
 from ...kernels.renewal.pricing.time_left import TimeLeft
 from ..base import Ranges
 from ..problem import Problem
-from ..route import Pass
+from ..route import Step
 
 CURRENT_AGE = Parameter("current_age", "Working age of the unit now in service", NON_NEGATIVE, optional=True)
 CURRENT_FAILURES = Parameter(
@@ -65,13 +65,14 @@ def warnings(given: Collection[str], ranges: Ranges) -> Iterator[str]:
         yield "time_left is for a unit that was never repaired; give current_failures, or 0 if that is so"
 
 
-def passes(source: GppCurveSource, economy: Economy, columns: Columns) -> Iterator[Pass]:
+def step(source: GppCurveSource, economy: Economy, columns: Columns) -> Step:
     """`source` is that of a new unit."""
-    if np.any(source.law.traits.rises(columns)):
-        yield EachRow(RisingTimeLeft(source.law, economy), partial(_for_rising, source))
-    aged = replace(source, law=Aged(source.law))
-    for reach, slots in _REACHES:
-        yield Shared(Tabulation(aged), TimeLeft(economy), partial(_split, source, reach), slots)
+    rises, aged = source.law.traits.rises(columns), Tabulation(replace(source, law=Aged(source.law)))
+    fast = [EachRow(RisingTimeLeft(source.law, economy), partial(_for_rising, source))] * bool(np.any(rises))
+    general = (
+        Shared(aged, TimeLeft(economy), partial(_split, source, reach), slots) for reach, slots in _REACHES
+    )
+    return Step(OUTPUT, (*fast, *general), is_required=True, expected=len(fast) + (not np.all(rises)))
 
 
 @np.errstate(all="ignore")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -18,19 +19,20 @@ from ...kernels.parameters import (
     Columns,
     Condition,
     Domain,
+    Number,
     Parameter,
     Rule,
 )
+from ...kernels.renewal.counts import MOST_COUNT
 from ...kernels.renewal.cycle import COSTS
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIME_COST_RATE, DOWNTIMES, Economy
-from ...kernels.status import Status
-from ..base import Evaluation, Ranges, refuse_settings
+from ..base import Ranges, refuse_settings
 from ..laws.components import read_components
 from ..lifetime import AGE, COST_PLANNED, LifetimeModel
 from ..problem import COUNT_LIMIT, Problem
-from ..route import Route
+from ..route import Formula, OtherProblem, Route, Step
 from . import description, economics, in_service
-from .routes import find_routes, kink_ages
+from .routes import find_routes, is_on_discounted_curves, kink_ages
 
 THETA = Parameter(
     "theta", "Rise in failure intensity, relative to the law, at each harmful repair", NON_NEGATIVE, 0
@@ -188,6 +190,8 @@ class Gpp(LifetimeModel):
         settings = dict.fromkeys({*COSTS} - self.given - {*self.derived}, math.nan)
         if self.economics or self.stops:
             settings |= dict.fromkeys({*DOWNTIMES, DOWNTIME_COST_RATE} - self.given, 0.0)
+        if "k" in self.optimised:
+            settings[MOST_COUNT] = self.problem.search.max_count
         return settings | super().settings
 
     @property
@@ -211,35 +215,28 @@ class Gpp(LifetimeModel):
 
     def routes(self, columns: Columns) -> Iterable[Route]:
         economy = Economy(DISCOUNT_RATE in self.economics, self.stops, bool(self.problem.objective))
-        return find_routes(self, self.law, self.derivation, economy, columns)
+        for route in find_routes(self, self.law, self.derivation, economy, columns):
+            yield route._replace(steps=(*route.steps, *self._last_steps(columns, route)))
 
-    def evaluations(self, columns: Columns) -> Iterator[Evaluation]:
+    def _last_steps(self, columns: Columns, route: Route) -> Iterator[Step]:
         """The search for availability sees no cost, and discounted curves hold no plain tally."""
         problem = self.problem.model_copy(update={"objective": None, "elasticities": False})
         given = self.given - self.in_service | {*self.variables}
-        planned = np.nan_to_num(columns["cost_planned"], nan=1.0)
         if self.problem.objective:
             priced = Gpp(problem, given | {"downtime_planned"})
-            yield Evaluation(priced, {"cost_planned": planned}, ("availability", *Gpp.outputs, "error"))
+            planned = {"cost_planned": np.nan_to_num(columns["cost_planned"], nan=1.0)}
+            outputs = ("availability", *Gpp.outputs, "error")
+            yield Step("availability", (OtherProblem(priced.routes, planned, outputs),), is_required=True)
+            yield Step(None, (Formula(_without_unknown_costs),))
         if DISCOUNT_RATE in self.economics:
-            free = {"cost_planned": 1.0, "cost_repair": 1.0, "cost_failure": 1.0}
-            yield Evaluation(Gpp(problem, given - self.economics), free, ("repairs", "p_failure"))
-
-    def finish(self, columns: Columns, out: Columns) -> None:
-        if "T" in self.optimised:
-            for parts in kink_ages(self.law, columns) if self.law.traits.kinks else ():
-                # A hazard that is infinite at a kink makes even the rounding of T matter.
-                age = sum(columns[part] if isinstance(part, str) else part for part in parts)
-                np.copyto(out["T"], age, where=np.abs(out["T"] - age) < 1e-12 * age)
-        if self.problem.objective:
-            p, (repair, planned, failure) = columns["p"], (np.isnan(columns[name]) for name in COSTS)
-            for name in "cost_rate", "cycle_cost", "saving":
-                np.copyto(out[name], np.nan, where=planned | (repair & (p < 1)) | (failure & (p > 0)))
-        if self.in_service:
-            out["status"][(out["status"] < Status.INVALID) & np.isnan(out[in_service.OUTPUT])] = Status.FAILED
-        if "present_value" in out:
-            with np.errstate(all="ignore"):
-                np.divide(out["cost_rate"], columns[DISCOUNT_RATE], out=out["present_value"])
+            free = dict.fromkeys(COSTS, 1.0)
+            plain = OtherProblem(Gpp(problem, given - self.economics).routes, free, ("repairs", "p_failure"))
+            yield Step(
+                "repairs", (plain,), is_required=True, expected=is_on_discounted_curves(route, columns)
+            )
+            yield Step("present_value", (Formula(_present_value),))
+        if "T" in self.optimised and self.law.traits.kinks:
+            yield Step(None, (Formula(partial(_on_kinks, kink_ages(self.law, columns))),))
 
     def describe(self, ranges: Ranges) -> str:
         in_use = "time_left is how much longer to keep the unit that has reached current_age." * bool(
@@ -259,3 +256,22 @@ class Gpp(LifetimeModel):
 
     def advise(self, missing: Collection[str]) -> str:
         return description.advise(self, missing) or super().advise(missing)
+
+
+def _without_unknown_costs(rows: Columns) -> Columns:
+    p, (repair, planned, failure) = rows["p"], (np.isnan(rows[name]) for name in COSTS)
+    is_unknown = planned | (repair & (p < 1)) | (failure & (p > 0))
+    return {name: np.where(is_unknown, np.nan, rows[name]) for name in ("cost_rate", "cycle_cost", "saving")}
+
+
+def _present_value(rows: Columns) -> Columns:
+    return {"present_value": rows["cost_rate"] / rows[DISCOUNT_RATE]}
+
+
+def _on_kinks(kinks: Iterable[tuple[Number, ...]], rows: Columns) -> Columns:
+    """A hazard that is infinite at a kink makes even the rounding of T matter."""
+    best = rows["T"]
+    for parts in kinks:
+        age = sum(rows[part] if isinstance(part, str) else part for part in parts)
+        best = np.where(np.abs(best - age) < 1e-12 * age, age, best)
+    return {"T": best}

@@ -1,14 +1,15 @@
 """The cheapest `gpp` kernel that is right for each row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
 
 from ...execution.executor import EachRow
+from ...execution.sharing import Shared
 from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.gpp.elasticities import Elasticities, Evaluator, MarchedCycle
 from ...kernels.gpp.features import Feature
@@ -24,7 +25,8 @@ from ...kernels.parameters import Columns, Number
 from ...kernels.renewal.economy import DISCOUNT_RATE, Economy
 from ...kernels.renewal.larger_counts import FEW_COUNTS
 from ..base import Model, count_capacities
-from ..route import Pass, Route
+from ..problem import DEFAULT_MAX_COUNT
+from ..route import Pass, RoundedUp, Route, Step
 from . import in_service, shared_passes
 
 
@@ -32,12 +34,15 @@ def find_routes(
     model: Model, law: Law, repair_limit: RepairLimit | None, economy: Economy, columns: Columns
 ) -> Iterator[Route]:
     """`economy` is the study's. A row whose discount rate is 0 takes a route without discounting."""
-    age = _age(model)
+    age, optimizer = _age(model), model.problem.search.optimizer
 
     def elasticities(evaluator: Evaluator) -> Pass:
         kinks = kink_ages(law, columns)
         kernel = Elasticities(evaluator, model.continuous, age, repair_limit, kinks, economy.availability)
         return EachRow(kernel, lambda given: {**given, **shared_passes.OWN_MARCH.columns})
+
+    def marched_elasticities(terms: Economy, source: GppCurveSource) -> list[Pass]:
+        return [elasticities(MarchedCycle(source, terms))]
 
     discounted = np.asarray(economy.discounts and columns[DISCOUNT_RATE] >= np.finfo(float).tiny)
     for discounts, (delayed, by_delay), (capacity, by_count) in product(
@@ -45,25 +50,38 @@ def find_routes(
     ):
         terms, unlimited = replace(economy, discounts=discounts), replace(delayed, discounted=discounts)
         source = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
-        general = shared_passes.passes(source, terms, age, model.problem.search.optimizer)
-        in_use = in_service.passes(source, terms, columns) if in_service.OUTPUT in model.outputs else ()
-        others = [(in_service.OUTPUT, each) for each in in_use]
+        general = _by_capacity(
+            model, source, partial(shared_passes.passes, economy=terms, age=age, optimizer=optimizer)
+        )
+        others = [in_service.step(source, terms, columns)] if in_service.OUTPUT in model.outputs else []
         if discounts and law.traits.concave_tail:
-            others.append(("repairs", EachRow(WholeTally())))
+            others.append(Step("repairs", (EachRow(WholeTally()),), expected=0))
+        marched = _by_capacity(model, source, partial(marched_elasticities, terms))
         for (fast, evaluators, by_kernel), (savings, by_saving) in product(
             _fast_passes(model, source, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
         ):
             rows = _all_of(discounted == discounts, by_delay, by_count, by_kernel, by_saving)
             if rows.any():
-                evaluators = (*evaluators, MarchedCycle(source, terms)) if model.problem.elasticities else ()
-                yield Route(
-                    rows,
-                    (*fast, *general),
-                    tuple(map(elasticities, evaluators)),
-                    (*(("saving", each) for each in savings if not economy.availability), *others),
-                    # Under the availability objective there may be no costs.
-                    witness="theta",
-                )
+                # Under the availability objective there may be no costs.
+                slopes = model.elasticity_steps([*map(elasticities, evaluators), *marched], witness="theta")
+                saving = [Step("saving", savings, expected=capacity > 0)] * (not economy.availability)
+                yield Route(rows, (*fast, *general), (*saving, *others, *slopes))
+
+
+def is_on_discounted_curves(route: Route, columns: Columns) -> bool:
+    return isinstance(route.passes[0], Shared | RoundedUp) and bool(np.any(columns[DISCOUNT_RATE]))
+
+
+def _by_capacity(
+    model: Model, source: GppCurveSource, passes: Callable[[GppCurveSource], Iterable[Any]]
+) -> tuple[Pass, ...]:
+    """The passes for `source`. Quick code has room for counts past `k_max`, to serve other studies too."""
+    if "k" not in model.optimised:
+        return tuple(passes(source))
+    capacity = next(each for each, fits in count_capacities(source.k_capacity, DEFAULT_MAX_COUNT) if fits)
+    if capacity == source.k_capacity:
+        return tuple(passes(source))
+    return tuple(map(RoundedUp, passes(source), passes(replace(source, k_capacity=capacity))))
 
 
 def _all_of(*masks: Any) -> Any:
@@ -159,7 +177,11 @@ def _fast_passes(
             kernel = RisingAge(law, form, age, search.optimizer, economy)
             yield (EachRow(kernel),), (RisingCycle(law, form, economy),), _all_of(rising, rows)
     if power.any():
-        yield (EachRow(PowerCount(law, source.k_capacity, economy)),), (), power
+        yield (
+            _by_capacity(model, source, lambda each: [EachRow(PowerCount(law, each.k_capacity, economy))]),
+            (),
+            power,
+        )
     # The bound on larger counts needs each repair to leave a known intensity, and none a lower one.
     is_ordered = source.delay != "time" and not source.m_pmf and law.traits.rises(columns)
     has_many = "k" in model.optimised and source.k_capacity >= 2 * FEW_COUNTS

@@ -12,6 +12,7 @@ from ...execution.sharing import Shared, Split
 from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.laws.failure_free import failure_free_age
 from ...kernels.parameters import Columns
+from ...kernels.renewal.counts import MOST_COUNT
 from ...kernels.renewal.curves.march import Reach
 from ...kernels.renewal.curves.tabulation import Tabulation, WholeCycle
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIMES, Economy
@@ -32,7 +33,7 @@ _WIDE_SLOTS, _OWN_SLOTS = 320, 2048
 # For a march that ends at the row's own age.
 OWN_MARCH = Reach(largest=math.inf)
 
-_PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_max", "cost_rate")
+_PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_max", "cost_rate", MOST_COUNT)
 
 
 def passes(

@@ -11,9 +11,8 @@ import numpy as np
 
 from ...execution.executor import Executor, Finished, Rows
 from ...kernels.parameters import Columns
-from ...kernels.status import Status
 from ...numeric import Floats
-from ..route import Pass
+from ..route import Pass, Route, follow
 
 # In the logarithm of the parameter. The second is for rows in which the first is too long.
 _STEPS = (1e-3, 1e-4)
@@ -66,25 +65,14 @@ class Differences(NamedTuple):
             key: np.tile(each, len(_OFFSETS)) if np.ndim(each) else each for key, each in columns.items()
         }
         moved[name] = (values * np.exp(step * (_OFFSETS - 2 * at_top))).ravel()
-        solved = self._solve(executor, moved, len(moved[name]))
+        solved = follow(
+            executor, [Route(True, self.passes)], moved, np.ones(len(moved[name]), bool), _OUTPUTS, "float64"
+        )
         with np.errstate(all="ignore"):
             of_cost, of_age = (
                 _slope(solved[output].reshape(-1, rows), at_top, step) for output in ("cost_rate", "T")
             )
         return of_cost, of_age
-
-    def _solve(self, executor: Executor, columns: Columns, rows: int) -> dict[str, Floats]:
-        out = {name: np.empty(rows) for name in _OUTPUTS}
-        status = np.full(rows, Status.FAILED, np.int8)
-        for each in self.passes:
-            each.run(
-                executor,
-                columns,
-                np.flatnonzero(status == Status.FAILED),
-                out | {"status": status},
-                "float64",
-            )
-        return {name: np.where(status == Status.FAILED, np.nan, values) for name, values in out.items()}
 
 
 def _slope(values: Floats, backward: Any, step: float) -> Floats:

@@ -62,7 +62,9 @@ def find_routes(model: LifetimeModel, columns: Columns) -> Iterator[Route]:
     short = [] if is_given else [shared(Marched(law), reach) for reach in _SHORT_SEARCHES]
     is_shifted = np.asarray(columns.get(FAILURE_FREE_AGE.name, 0)) > 0
     for rows, passes in ((~is_shifted, (*fast, *general)), (is_shifted, (*short, *general))):
-        yield Route(rows, passes, (Differences(passes, model.continuous, not is_given),))
+        yield Route(
+            rows, passes, model.elasticity_steps([Differences(passes, model.continuous, not is_given)])
+        )
 
 
 @dataclass(frozen=True)
