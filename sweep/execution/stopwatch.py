@@ -1,4 +1,4 @@
-"""The time that this process has spent waiting for the compiler, which is no guide to the time that rows take."""
+"""The time that this process has waited for the compiler, which is no guide to the time that rows take."""
 
 import threading
 import time

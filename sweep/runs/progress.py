@@ -21,7 +21,10 @@ _NOTICED_SECONDS = 1.0
 class Progress:
     """The rate and the time left go by a clock that stands still while the work waits for the compiler."""
 
-    def __init__(self, total: int, done: int, clock: Callable[[], float] = monotonic) -> None:
+    def __init__(
+        self, total: int, done: int, clock: Callable[[], float] = monotonic, noun: str = "rows"
+    ) -> None:
+        self._noun = noun
         self._total, self._resumed, self._done = total, done, float(done)
         self._clock, self._started, self._compiled_before = clock, clock(), COMPILING.read()[0]
         self._advanced = 0.0
@@ -42,10 +45,11 @@ class Progress:
         """For a command that took that long in all."""
         rows, compiling = self._total - self._resumed, self._compiling_seconds()
         text = f"Solved {counted(rows, 'scenario')} in {duration(seconds)}"
+        unit = "rows/s"
         if compiling >= _NOTICED_SECONDS:
-            text += f", {duration(compiling)} of it compiling"
+            text, unit = f"{text}, {duration(compiling)} of it compiling", "rows/s besides"
         if rows >= _ROWS_FOR_A_RATE:
-            text += f" ({rows / (seconds - compiling):,.0f} rows/s{' otherwise' * (compiling >= _NOTICED_SECONDS)})"
+            text += f" ({rows / (seconds - compiling):,.0f} {unit})"
         return f"{text}."
 
     def show(self) -> None:
@@ -54,7 +58,7 @@ class Progress:
             self._draw()
         elif elapsed >= self._next_line:
             self._next_line = elapsed + min(max(elapsed / 2, _LOG_GAP[0]), _LOG_GAP[1])
-            say(f"{self._percent:3}%  {self._shown:,} of {self._total:,} rows, {self._pace()}")
+            say(f"{self._percent:3}%  {self._shown:,} of {self._total:,} {self._noun}, {self._pace()}")
 
     def close(self) -> None:
         if self._bar is not None:
@@ -91,7 +95,7 @@ class Progress:
             left = (self._total - self._done) / rate - (now - moment)
             if left >= 0:
                 break
-        return f"{rate:,.0f} rows/s, {duration(left)} left"
+        return f"{rate:,.0f} {self._noun}/s, {duration(left)} left"
 
     def _draw(self) -> None:
         # Made on first use, so that a run which ends at once never imports Rich.

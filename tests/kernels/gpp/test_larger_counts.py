@@ -22,7 +22,7 @@ def priced(monkeypatch):
     counts, run = [], sharing.Shared.run
 
     def spy(stage, executor, columns, rows, *others):
-        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) == K_MAX and "k" not in columns))
+        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) >= K_MAX and "k" not in columns))
         run(stage, executor, columns, rows, *others)
 
     monkeypatch.setattr(sharing.Shared, "run", spy)
