@@ -1,15 +1,17 @@
 """The `[design]` table, and the draws that it makes from a study's distributions."""
 
 import hashlib
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_serializer, model_validator
 
+from ..errors import InputError, suggest
 from ..numeric import Floats
 from ..schema import Section
 from . import limits
+from .correlations import Copula, Correlation, parse_correlations
 from .distributions import Distribution
 from .sequences import LatinHypercube, Random, Sequence, sobol_coordinates
 
@@ -21,6 +23,31 @@ class Design(Section):
     method: Literal["sobol", "lhs", "random", "saltelli"] = "sobol"
     samples: int = Field(ge=1, le=limits.SAMPLES)
     seed: int = Field(0, ge=0)
+    correlations: tuple[Correlation, ...] = ()
+
+    _parse_correlations = field_validator("correlations", mode="before")(parse_correlations)
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        if self.correlations and self.method == "saltelli":
+            raise InputError(
+                "the indices of 'saltelli' assume independent parameters; use 'sobol', 'lhs' or 'random'",
+                "correlations",
+            )
+        return self
+
+    @model_serializer
+    def _record(self) -> dict[str, Any]:
+        """A correlation of 0 is the same as none, and a study with none keeps the fingerprint that it had."""
+        settings = dict(self) | {"correlations": [pair for pair in self.correlations if pair.rank]}
+        return {key: value for key, value in settings.items() if value != []}
+
+    def check_names(self, sampled: Collection[str]) -> None:
+        for name in (name for pair in self.correlations for name in pair.names if name not in sampled):
+            raise InputError(
+                f"'{name}' is not a parameter with a distribution; {suggest(name, sampled)}",
+                "design.correlations",
+            )
 
     def points(self, dimensions: int) -> int:
         return self.samples * (dimensions + 2 if self.method == "saltelli" else 1)
@@ -29,9 +56,14 @@ class Design(Section):
 class Sampler:
     """The points of a design, by index."""
 
-    def __init__(self, design: Design, distributions: Iterable[Distribution]) -> None:
+    def __init__(self, design: Design, distributions: Mapping[str, Distribution]) -> None:
         self.design = design
-        self.distributions = list(distributions)
+        distributions = getattr(distributions, "mapping", distributions)
+        self._copula = Copula(design.correlations, list(distributions))
+        self.distributions = [
+            distribution.ascending() if row in self._copula.rows else distribution
+            for row, distribution in enumerate(distributions.values())
+        ]
         dimensions = len(self.distributions) * (2 if design.method == "saltelli" else 1)
         keys = [f"{design.seed} {dimension}" for dimension in range(dimensions)]
         self.sequences: list[Sequence]
@@ -70,11 +102,13 @@ class Sampler:
 
     def _draw(self, start: int, stop: int) -> Floats:
         draws = np.empty((len(self.sequences), stop - start))
-        for row, sequence in enumerate(self.sequences):
-            distribution = self.distributions[row % len(self.distributions)]
-            for first in range(start, stop, _PIECE):
-                last = min(first + _PIECE, stop)
-                draws[row, first - start : last - start] = distribution.quantile(
-                    sequence.between(first, last)
-                )
+        for first in range(start, stop, _PIECE):
+            last = min(first + _PIECE, stop)
+            coupled = self._copula.couple(
+                [self.sequences[row].between(first, last) for row in self._copula.rows]
+            )
+            for row, sequence in enumerate(self.sequences):
+                shares = coupled[row] if row in coupled else sequence.between(first, last)
+                distribution = self.distributions[row % len(self.distributions)]
+                draws[row, first - start : last - start] = distribution.quantile(shares)
         return draws

@@ -36,6 +36,10 @@ class Distribution(Section):
         ends = [math.nextafter(a, b) for a, b in [(low, high), (high, low)] if math.isfinite(a)]
         return np.append(ends, self.quantile(np.array([0.5])))
 
+    def ascending(self) -> Self:
+        """The same distribution with a quantile that never falls, as a rank correlation needs."""
+        return self
+
     def record(self) -> dict[str, Any]:
         return {"distribution": self.name, **self.model_dump(exclude_none=True)}
 
@@ -214,6 +218,11 @@ class Choice(Distribution):
         weights = np.array(self.weights or [1.0] * len(self.values))
         shares = np.cumsum(weights / weights.max())
         return np.array(self.values, float)[np.searchsorted(shares / shares[-1], u, side="right")]
+
+    def ascending(self) -> Self:
+        order = np.argsort(self.witnesses(), kind="stable")
+        weights = self.weights and tuple(self.weights[place] for place in order)
+        return self.model_copy(update={"values": tuple(self.witnesses()[order]), "weights": weights})
 
     def witnesses(self) -> Floats:
         return np.array([parse_number(value, "values") for value in self.values])

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...models.mixed import LAW
 from ...numeric import Floats
+from ...study.correlations import Correlation
 from ...study.fitted import DRAW
 from .outputs import as_floats
 
@@ -24,7 +25,7 @@ class Factor(NamedTuple):
     """One dimension. Its level changes every `stride` rows, and settles the values of `parameters`.
 
     Those that are `categories` have no order. A `nested` factor's levels mean other things at each level of
-    the first factor.
+    the first factor. `correlations` are those that the design gave to its parameters.
     """
 
     kind: Literal["table", "draws", "samples", "saltelli", "axis"]
@@ -33,17 +34,25 @@ class Factor(NamedTuple):
     stride: int
     categories: tuple[str, ...] = ()
     nested: bool = False
+    correlations: tuple[Correlation, ...] = ()
 
 
 def factors_of(study: "Study") -> list[Factor]:
     """The dimensions with more than one level, the slowest first."""
     saltelli = study.design is not None and study.design.method == "saltelli"
+    correlations = study.design.correlations if study.design else ()
     by = (study.fit.by,) if study.fit and study.fit.by else ()
     factors = [
         Factor("table", (*by, *study.table_parameters), study.table_rows, 1, (*by, LAW)),
         # Fitted parameters are correlated, so only the draw as a whole has a share.
         Factor("draws", (DRAW,), study.draws, 1, (DRAW,), nested=bool(by) and study.table_rows > 1),
-        Factor("saltelli" if saltelli else "samples", tuple(study.distributions), study.samples, 1),
+        Factor(
+            "saltelli" if saltelli else "samples",
+            tuple(study.distributions),
+            study.samples,
+            1,
+            correlations=correlations,
+        ),
         *(Factor("axis", (name,), len(axis), 1) for name, axis in study.axes.items()),
     ]
     return with_strides([factor for factor in factors if factor.levels > 1])

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...kernels.status import TOLERANCES
-from ...messages import counted
+from ...messages import counted, together
 from ...models.mixed import LAW
 from ..columns.disk_column import DiskColumn
 from ..columns.factors import Factor, factors_of, level_values
@@ -79,7 +79,7 @@ def sensitivity(run: str | os.PathLike[str], output: str = _AIM) -> Sensitivity:
     Parameters
     ----------
     run
-        The folder of a finished run.
+        The folder or URL of a finished run.
     output
         A numeric column, `1/COLUMN`, `log:COLUMN`, `finite:COLUMN`, or a status such as `never`. If it is
         left out, and the study's objective is availability, it is `availability`.
@@ -282,6 +282,13 @@ def _factor_notes(factor: Factor, varying: dict[str, DiskColumn], share: float |
         yield f"The {source} ({', '.join(varying)}) together explain {_share(share):.1%} of the variance."
     if factor.levels < FEW_LEVELS:
         yield f"With only {factor.levels} {source}, the indices of {', '.join(varying)} are rough."
+    if pairs := [str(pair) for pair in factor.correlations if pair.rank]:
+        yield (
+            f"The design correlates {together(pairs)}. The index of such a parameter is the share of the "
+            "variance that knowing its value would remove, which includes what that tells of the others. "
+            "So the indices may add up to more than 100%, a parameter with no effect of its own may have "
+            "one, and effects that cancel may leave a parameter that matters with none."
+        )
     if LAW in varying:
         yield "The rows differ in their law, and a parameter such as shape means another thing under each."
     if factor.kind == "table":
