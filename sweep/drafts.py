@@ -3,20 +3,32 @@
 import contextlib
 import errno
 import os
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+
+from .errors import SweepError
+from .locations import Location, Url
 
 
 @contextlib.contextmanager
 def drafting(
-    target: Path, folder: Path | None = None, owner: str = "", replace: bool = True
+    target: Location, folder: Location | None = None, owner: str = "", replace: bool = True
 ) -> Iterator[Path]:
     """Gives a path to write to. On success that file is flushed to disk and renamed to `target`.
 
     The draft is in `folder`, by default the target's own, and its name begins with `owner`. Without
-    `replace`, the first to write `target` wins, and the others get `FileExistsError`.
+    `replace`, the first to write `target` wins, and the others get `FileExistsError`. For a URL the draft is
+    a temporary file, which is uploaded.
     """
-    draft = (folder or target.parent) / f"{owner}.{os.urandom(8).hex()}.tmp"
+    if isinstance(target, Url):
+        with contextlib.ExitStack() as held:
+            with explaining_temporary_errors():
+                draft = Path(held.enter_context(tempfile.TemporaryDirectory(prefix="sweep-")), target.name)
+                yield draft
+            target.upload(draft, replace)
+        return
+    draft = Path(str(folder or target.parent), f"{owner}.{os.urandom(8).hex()}.tmp")
     try:
         yield draft
         with open(draft, "rb+") as file:
@@ -30,6 +42,19 @@ def drafting(
             draft.unlink()
         raise
     flush_folder(target.parent)
+
+
+@contextlib.contextmanager
+def explaining_temporary_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        folder = tempfile.tempdir or os.environ.get("TMPDIR", "the temporary folder")
+        cause = os.strerror(error.errno) if error.errno else error
+        raise SweepError(
+            f"{folder}: cannot write a temporary file there: {cause}; "
+            "free some space, or name another folder in the environment variable TMPDIR"
+        ) from None
 
 
 def _rename_if_first(draft: Path, target: Path) -> None:

@@ -5,6 +5,7 @@ know which it has. The store's own client retries passing faults. What it gives 
 never an `OSError`, which a reader would take for a damaged file.
 """
 
+import errno
 import io
 import os
 import re
@@ -151,7 +152,8 @@ class Url:
                 f"there is no bucket '{bucket}'; check its name, or create it", source=str(self)
             )
         if isinstance(error, FileNotFoundError | FileExistsError):
-            return type(error)(str(self))
+            number = errno.ENOENT if isinstance(error, FileNotFoundError) else errno.EEXIST
+            return OSError(number, os.strerror(number), str(self))
         cause = _without_secrets(str(getattr(error, "strerror", None) or error) or type(error).__name__)
         if isinstance(error, PermissionError) or "Credential" in type(error).__name__:
             text = f"access is refused ({cause}); check the credentials, and what they allow in the bucket"
@@ -192,8 +194,21 @@ def locate(name: str | os.PathLike[str] | Url) -> Location:
     return url
 
 
+def for_users(location: Location) -> Path | str:
+    """A URL as text, which pandas and Dask take too."""
+    return str(location) if isinstance(location, Url) else location
+
+
+def last_change(folder: Location) -> float | None:
+    """When a file last arrived in the folder, in seconds since 1970, if the store tells."""
+    if isinstance(folder, Path):
+        return folder.stat().st_mtime
+    times = (entry.get("LastModified") for entry in folder.listing().values())
+    return max((time.timestamp() for time in times if time), default=None)
+
+
 def _store(url: Url) -> Any:
-    """fsspec keeps one client for each scheme and thread."""
+    """fsspec makes the client once, and keeps it."""
     import fsspec
 
     if url.scheme not in fsspec.available_protocols() and url.scheme not in fsspec.registry:

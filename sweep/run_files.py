@@ -2,67 +2,90 @@
 
 import os
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar, cast
 
 import xxhash
+
+from .locations import Location, Url
 
 MANIFEST = "manifest.json"
 DATA = "data"
 # The checksum covers every byte of the file but its own digits, which follow this mark in the footer.
 _MARK, _DIGITS = b"sweep-xxh3:", 16
 BLANK_CHECKSUM = _MARK.decode() + "0" * _DIGITS
-_BLOCK_BYTES = 2**18
+# A file is read in blocks that stay in cache, and an object in blocks that are worth a request.
+_FILE_BLOCK_BYTES, _OBJECT_BLOCK_BYTES = 2**18, 2**21
+# The footer of a part of one row group is about half of the first. A length beyond the second is damage.
+_USUAL_FOOTER_BYTES, _MOST_FOOTER_BYTES = 2**14, 2**26
+
+_Location = TypeVar("_Location", bound=Location)
 
 
-def part_path(run: Path, part: int) -> Path:
-    return run / DATA / f"part-{part:06}.parquet"
+def part_path(run: _Location, part: int) -> _Location:
+    return cast(_Location, run / DATA / f"part-{part:06}.parquet")
 
 
 def seal(path: Path) -> None:
+    footer = _read_footer(path)
     with open(path, "rb+") as file:
-        position = _find_checksum(file)[0]
-        checksum = _checksum(file, position)
+        position, checksum = _checksum(file, footer, _FILE_BLOCK_BYTES)
         file.seek(position)
         file.write(checksum)
 
 
-def has_seal(path: Path) -> bool:
+def has_seal(path: Location) -> bool:
     """Whether some run wrote this file, whole or not."""
     try:
-        with open(path, "rb") as file:
-            _find_checksum(file)
-    except (ValueError, OSError):
+        return _MARK in _read_footer(path)
+    except OSError:
         return False
-    return True
 
 
-def has_checksum(path: Path, fingerprint: str) -> bool:
-    """Whether the file is just as a run of the study with that fingerprint wrote it."""
+def checked_footer(path: Location, fingerprint: str, download: bool = False) -> bytes | None:
+    """The footer, if the file is just as a run of the study with that fingerprint wrote it.
+
+    Of an object in a store only the footer is read, unless `download` lets its checksum be tested too.
+    """
     try:
-        with open(path, "rb") as file:
-            position, footer = _find_checksum(file)
-            file.seek(position)
-            return fingerprint.encode() in footer and file.read(_DIGITS) == _checksum(file, position)
+        footer = _read_footer(path)
+        if fingerprint.encode() not in footer or _MARK not in footer:
+            return None
+        if isinstance(path, Url) and not download:
+            return footer
+        with path.open("rb") as file:
+            checksum = _checksum(
+                file, footer, _OBJECT_BLOCK_BYTES if isinstance(path, Url) else _FILE_BLOCK_BYTES
+            )[1]
+        return footer if footer.rpartition(_MARK)[2].startswith(checksum) else None
     except PermissionError:
         raise
-    except (ValueError, OSError):
-        return False
+    except OSError:
+        return None
 
 
-def _find_checksum(file: BinaryIO) -> tuple[int, bytes]:
-    """Where its digits begin, and the footer. That is not parsed, since it may be damaged."""
-    end = file.seek(-8, os.SEEK_END)
-    start = max(0, end - min(int.from_bytes(file.read(4), "little"), 2**26))
-    file.seek(start)
-    footer = file.read(end - start)
-    return start + footer.rindex(_MARK) + len(_MARK), footer
+def _read_footer(path: Location) -> bytes:
+    """With the 8 bytes that give its length and end the file. It is not parsed, since it may be damaged."""
+    tail = _read_tail(path, _USUAL_FOOTER_BYTES)
+    length = int.from_bytes(tail[-8:-4], "little") + 8
+    if len(tail) < length <= _MOST_FOOTER_BYTES and tail.endswith(b"PAR1"):
+        tail = _read_tail(path, length)
+    return tail[-length:]
 
 
-def _checksum(file: BinaryIO, position: int) -> bytes:
-    digest = xxhash.xxh3_64()
+def _read_tail(path: Location, length: int) -> bytes:
+    if isinstance(path, Url):
+        return path.read_bytes(-length)
+    with open(path, "rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - length))
+        return file.read()
+
+
+def _checksum(file: BinaryIO, footer: bytes, block_bytes: int) -> tuple[int, bytes]:
+    """Where its digits begin in the file, and what they should be."""
+    after = footer.rpartition(_MARK)[2]
+    position, digest = file.seek(-len(after), os.SEEK_END), xxhash.xxh3_64()
     file.seek(0)
-    for start in range(0, position, _BLOCK_BYTES):
-        digest.update(file.read(min(_BLOCK_BYTES, position - start)))
-    file.seek(position + _DIGITS)
-    digest.update(file.read())
-    return digest.hexdigest().encode()
+    for start in range(0, position, block_bytes):
+        digest.update(file.read(min(block_bytes, position - start)))
+    digest.update(after[_DIGITS:])
+    return position, digest.hexdigest().encode()

@@ -17,6 +17,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import fsspec
+
 INPUTS = ("grid", "design", "csv", "parquet")
 GROWTH = [("design", rows) for rows in (10**6, 10**7, 10**8)]
 LEVEL_MEMORY = [(source, rows) for source in INPUTS for rows in (2 * 10**6, 2 * 10**7)]
@@ -42,17 +44,19 @@ class Measurement(NamedTuple):
         return self.rows / self.seconds
 
 
-def measure(source: str, rows: int, folder: Path | None = None) -> Measurement:
-    """Run `rows` scenarios that come from `source`, one of `INPUTS`, in a temporary folder in `folder`."""
+def measure(source: str, rows: int, folder: Path | None = None, url: str | None = None) -> Measurement:
+    """Run `rows` scenarios from `source`, one of `INPUTS`, into `url` or a temporary folder in `folder`."""
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        study, out = write_study(Path(scratch), source, rows), Path(scratch, "run")
-        command = [sys.executable, "-m", "sweep", "run", str(study), "--out", str(out)]
+        study, out = write_study(Path(scratch), source, rows), url or str(Path(scratch, "run"))
+        command = [sys.executable, "-m", "sweep", "run", str(study), "--out", out]
         started = time.perf_counter()
         child = subprocess.run([sys.executable, "-c", _WATCH, *command], capture_output=True, text=True)
         seconds = time.perf_counter() - started
         if child.returncode:
             raise RuntimeError(child.stderr)
-        disk = sum(part.stat().st_size for part in (out / "data").iterdir())
+        files, run = fsspec.url_to_fs(out, use_listings_cache=False)
+        disk = files.du(f"{run}/data")
+        files.rm(run, recursive=True)
     return Measurement(source, rows, seconds, int(child.stdout), disk)
 
 

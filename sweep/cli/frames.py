@@ -25,7 +25,7 @@ def check_format(format: str) -> None:
 
 
 def open_for_a_table(
-    run: Path, format: str, out: Path | None, decimal: str | None
+    run: str, format: str, out: Path | None, decimal: str | None
 ) -> "tuple[Run, Sheet | None]":
     """The run, and the file of `--out`. Every mistake in those options is refused at once."""
     from ..runs import open_run
@@ -56,9 +56,8 @@ def print_frame(frame: "pd.DataFrame", format: str, numbers: str) -> None:
 
     texts = frame.select_dtypes(exclude="number")
     frame = frame.assign(**{name: texts[name].map(as_text) for name in texts}).rename(columns=as_text)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name may be in a script that the terminal lacks.
-        sys.stdout.reconfigure(encoding="utf-8" if format == "csv" else None, errors="backslashreplace")
+    if format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     if format == "csv":
         frame.to_csv(sys.stdout, index=False, lineterminator="\n")
     elif len(frame):

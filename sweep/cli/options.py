@@ -8,7 +8,9 @@ import typer
 from ..execution.devices import LEAST_GPU_ROWS
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).", show_default=False)]
-RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.", show_default=False)]
+RunFolder = Annotated[
+    str, typer.Argument(metavar="RUN", help="A run's folder, or its URL.", show_default=False)
+]
 # Typer takes plain text, and the library checks it: its refusal has a remedy.
 if TYPE_CHECKING:
     from ..choices import Device as _Device

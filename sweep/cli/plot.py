@@ -1,6 +1,5 @@
 """`sweep plot`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,9 +10,9 @@ from .options import Device, FigureName
 
 def plot(
     sources: Annotated[
-        list[Path],
+        list[str],
         typer.Argument(
-            metavar="RUN...", help="Run folders, or study files to solve first.", show_default=False
+            metavar="RUN...", help="Run folders or URLs, or study files to solve first.", show_default=False
         ),
     ],
     figure: Annotated[
@@ -21,7 +20,7 @@ def plot(
         typer.Option(metavar="NAME", help="status, distributions, indices, effects, map or curves."),
     ] = "curves",
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .png or .svg file.  [default: NAME.png]")
+        str | None, typer.Option(metavar="FILE", help="A .png or .svg file.  [default: NAME.png]")
     ] = None,
     output: Annotated[
         str | None,
@@ -32,6 +31,6 @@ def plot(
     """Write one figure of the report as PNG or SVG."""
     from ..reporting import publishing
 
-    target = out or Path(f"{figure}.png")
+    target = out or f"{figure}.png"
     publishing.plot(sources, figure, target, output=output, device=device)
     say(f"Wrote {target}.")

@@ -1,6 +1,5 @@
 """`sweep run`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,7 +12,11 @@ from .options import Device, Precision, StudyFile
 def run(
     study: StudyFile,
     out: Annotated[
-        Path | None, typer.Option(metavar="RUN", help="The run's folder.  [default: results/<study name>]")
+        str | None,
+        typer.Option(
+            metavar="RUN",
+            help="The run's folder, or a URL such as s3://bucket/run.  [default: results/<study name>]",
+        ),
     ] = None,
     device: Device = "auto",
     precision: Precision = "float64",

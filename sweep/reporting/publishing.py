@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..choices import Device, FigureName
 from ..errors import InputError, SweepError, require_choice
+from ..locations import Location, Url, for_users, locate
 from ..runs import Run, engine, open_run
 from ..runs.targets import output_path, replacing
 from .overview import Overview
@@ -21,13 +22,13 @@ PathName = str | os.PathLike[str]
 _IMAGE_KINDS = ("png", "svg")
 
 
-def report(run: PathName, out: PathName | None = None, *, device: Device = "auto") -> Path:
+def report(run: PathName, out: PathName | None = None, *, device: Device = "auto") -> Path | str:
     """Write a run's recommendation, findings and figures as one HTML page that works offline.
 
     Parameters
     ----------
     run
-        The folder of a finished run.
+        The folder or URL of a finished run.
     out
         The file to write; by default `report.html` in the run's folder.
     device
@@ -35,8 +36,8 @@ def report(run: PathName, out: PathName | None = None, *, device: Device = "auto
 
     Returns
     -------
-    pathlib.Path
-        The page's file.
+    pathlib.Path or str
+        The page's file, or its URL.
 
     Raises
     ------
@@ -53,7 +54,7 @@ def report(run: PathName, out: PathName | None = None, *, device: Device = "auto
     page = build_page(Overview(opened, device, guarded=True))
     with replacing(target) as draft:
         draft.write_text(page, "utf-8", errors="replace")
-    return target
+    return for_users(target)
 
 
 def plot(
@@ -69,7 +70,7 @@ def plot(
     Parameters
     ----------
     source
-        A run's folder, a study file (which is solved first), or a list of them to draw side by side.
+        A run's folder or URL, a study file (which is solved first), or a list of them to draw side by side.
     figure
         Which figure.
     out
@@ -105,7 +106,7 @@ def plot(
         charts, overviews = [], []
         try:
             for path in sources:
-                overview = Overview(held.enter_context(_as_run(Path(path).expanduser(), device)), device)
+                overview = Overview(held.enter_context(_as_run(locate(path), device)), device)
                 with within_floats(overview):
                     drawn = FIGURES[figure](overview, overview.outputs if output is None else [output])
                 prefix = f"{overview.study.name}\n" if len(sources) > 1 else ""
@@ -129,8 +130,8 @@ def require_matplotlib() -> None:
 
 
 @contextlib.contextmanager
-def _as_run(path: Path, device: Device) -> Iterator[Run]:
-    if not path.is_file() and path.suffix != ".toml":
+def _as_run(path: Location, device: Device) -> Iterator[Run]:
+    if isinstance(path, Url) or (not path.is_file() and path.suffix != ".toml"):
         yield open_run(path)
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""Making parts on a Dask cluster. Workers write to the shared folder and send back only a census."""
+"""Making parts on a Dask cluster. Workers write to the run and send back only a census."""
 
 import contextlib
 import functools
@@ -66,7 +66,7 @@ class ClusterPool(Pool):
             except ImportError as error:
                 raise SweepError(f"a worker lacks '{error.name}'; install replacement-sweep there") from None
 
-    def start(self, job: Job, advance: Callable[[int], None]) -> None:
+    def start(self, job: Job, advance: Callable[[float], None]) -> None:
         if self._scheduler is None:
             self._join(self._open.enter_context(local_cluster(self._environments)))
         self._plan, self._advance = plan_of(job.manifest), advance
@@ -170,7 +170,10 @@ def make_part(job: bytes, part: int) -> Census:
 def _unpack(packed: bytes) -> Worker:
     job: Job = pickle.loads(packed)
     if not (job.run / MANIFEST).exists():
-        raise SweepError(f"a worker cannot see {job.run}; put --out on a file system that all workers share")
+        raise SweepError(
+            f"a worker cannot see {job.run}; put --out on a file system that all workers share, "
+            "or in an object store that they all reach"
+        )
     return Worker(job)
 
 

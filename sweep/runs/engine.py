@@ -13,9 +13,12 @@ from ..choices import Device, Precision
 from ..errors import InputError, SweepError, require_choice
 from ..execution.devices import settle_kind
 from ..kernels.status import TOLERANCES
-from ..messages import counted, duration, file_size, say
+from ..locations import Location, Url, for_users, locate
+from ..messages import counted, file_size, say
 from ..run_files import DATA
 from ..study import load_study
+from ..tables.files import find_file
+from ..tables.run_inputs import is_run_at
 from .fitted_records import keep_records
 from .folder import claim, strays
 from .layout import Layout
@@ -28,15 +31,13 @@ from .reading import Run, describe_damage, survey
 from .summary import sum_up
 from .worker import Job
 
-# A smaller run's time is nearly all start-up.
-_ROWS_FOR_A_RATE = 10_000
-
 
 @dataclass(frozen=True)
 class Summary:
     """What `sweep.run` found; with `shard`, in that shard's rows. It can stand for the run's path."""
 
-    path: Path
+    # A URL is given as text.
+    path: Path | str
     rows: int
     # Rows by status, and invalid rows by reason.
     statuses: dict[str, int]
@@ -67,7 +68,8 @@ def run(
     study
         A TOML file, or a dict of the same shape.
     out
-        The run's folder; by default `results/<study name>`. Whole parts there are kept.
+        The run's folder, or a URL such as `s3://bucket/run`; by default `results/<study name>`. Whole parts
+        there are kept.
     device
         Where to compute. `auto` takes any GPUs for 100,000 scenarios or more, and `gpu` never falls back.
     precision
@@ -105,12 +107,13 @@ def run(
     share = Shard.parse(shard)
     require_choice(precision, TOLERANCES, "precision")
     pool = _choose_pool(workers, scheduler)
+    path = None if out is None else locate(out)
     loaded = load_study(study)
     tell("\n".join(loaded.account))
     for remark in loaded.remarks:
         say(remark)
-    path = Path("results", loaded.name) if out is None else Path(out).expanduser()
-    if loaded.table and loaded.table.is_run(path):
+    path = path or Path("results", loaded.name)
+    if loaded.table and is_run_at(path, find_file(loaded.table.options.file, loaded.table.folder)):
         raise InputError(
             "is the study's scenario table, and would be lost; use another --out", source=str(path)
         )
@@ -146,12 +149,11 @@ def run(
                 tick = (lambda: None) if quiet else progress.show
                 census += pool.make((part for part in mine if part not in whole), tick)
     if left:
-        elapsed = time.monotonic() - started
-        rate = f" ({left / elapsed:,.0f} rows/s)" if left >= _ROWS_FOR_A_RATE else ""
-        tell(f"Solved {counted(left, 'scenario')} in {duration(elapsed)}{rate}.")
+        tell(progress.conclusion(time.monotonic() - started))
     if not quiet:
-        say("\n".join([*sum_up(Run(path, manifest, list(mine), [], census)), _conclude(path, plan)]))
-    summary = Summary(path, census.rows, census.status_counts(), dict(census.invalid))
+        done = Run(path, manifest, list(mine), [], census)
+        say("\n".join([*sum_up(done), _conclude(done)]))
+    summary = Summary(for_users(path), census.rows, census.status_counts(), dict(census.invalid))
     if strict:
         refuse_rows(summary, "failed", "invalid")
     return summary
@@ -208,7 +210,9 @@ def _warnings(found: Run, wanted: Manifest, needed: float, overwrite: bool) -> l
     return warnings + disk_warnings(path, needed)
 
 
-def disk_warnings(path: Path, needed: float) -> list[str]:
+def disk_warnings(path: Location, needed: float) -> list[str]:
+    if isinstance(path, Url):
+        return []
     existing = next(folder for folder in (path, *path.absolute().parents) if folder.exists())
     free = shutil.disk_usage(existing).free
     if needed <= free:
@@ -216,8 +220,12 @@ def disk_warnings(path: Path, needed: float) -> list[str]:
     return [f"the results need about {file_size(needed)}, and the disk of {path} has {file_size(free)} free"]
 
 
-def _conclude(path: Path, plan: ChunkPlan) -> str:
-    missing = plan.parts - sum(part < plan.parts for part in list_data(path)[0])
+def _conclude(done: Run) -> str:
+    path, planned = done.path, range(done.plan.parts)
+    missing = len(planned) - sum(part in planned for part in list_data(path)[0])
+    if isinstance(path, Url) and not missing and not done.finished:
+        # Parts of an overwritten run stay there until their own shards begin.
+        missing = len(survey(path, done.manifest, planned).damaged)
     if missing:
         return f"{path} still lacks {counted(missing, 'part')}, of other shards."
     return f"Results are in {path}"

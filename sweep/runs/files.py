@@ -1,4 +1,4 @@
-"""A run's working files: errors from its disk, and locks that die with their process."""
+"""A run's working files: errors from its disk or store, and locks that die with their process."""
 
 import contextlib
 import errno
@@ -8,15 +8,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import SweepError
+from ..locations import Location, StoreError
 
 # Drafts and locks. Any such file in `data/` would break the tools that read it.
 WORK = ".sweep"
 
 
 @contextlib.contextmanager
-def explaining_disk_errors(run: Path) -> Iterator[None]:
+def explaining_write_errors(run: Location) -> Iterator[None]:
     try:
         yield
+    except StoreError as error:
+        raise StoreError(f"{error}. Finished parts are kept; run the same command to resume") from None
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             cause, remedy = "no space is left on the disk, or in your quota", "free some"

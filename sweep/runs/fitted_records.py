@@ -1,11 +1,11 @@
 """A run's own copy of the records that it was fitted to, so that its report needs no other file."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..drafts import drafting
+from ..locations import Location
 from ..study.fitted import Fitted
-from .files import WORK, explaining_disk_errors
+from .files import WORK, explaining_write_errors
 
 if TYPE_CHECKING:
     from ..fitting.spells import FailureRecords
@@ -13,18 +13,18 @@ if TYPE_CHECKING:
 FITTED_RECORDS = "fitted-records.npz"
 
 
-def kept_records(run: Path, fit: Fitted) -> "FailureRecords | None":
+def kept_records(run: Location, fit: Fitted) -> "FailureRecords | None":
     from ..fitting.storing import read_stored
 
     return read_stored(run / FITTED_RECORDS, fit.digest)
 
 
-def keep_records(run: Path, fit: Fitted, owner: str) -> None:
+def keep_records(run: Location, fit: Fitted, owner: str) -> None:
     from ..fitting.storing import write_records
 
     if fit.records and not kept_records(run, fit):
         with (
-            explaining_disk_errors(run),
+            explaining_write_errors(run),
             drafting(run / FITTED_RECORDS, run / WORK, owner) as draft,
             draft.open("wb") as file,
         ):

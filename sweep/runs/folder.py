@@ -1,7 +1,8 @@
 """Taking a folder for a job: new, resumed or overwritten, and safe from other jobs.
 
-Locks refuse a second job where they work. Between the nodes of a cluster they often do not, so every step
-here is also right while other shards take the same steps, or are already writing parts.
+Locks refuse a second job where they work. Between the nodes of a cluster they often do not, and an object
+store has none, so every step here is also right while other shards take the same steps, or are already
+writing parts.
 """
 
 import os
@@ -11,15 +12,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ..drafts import flush_folder
+from ..drafts import drafting, flush_folder
 from ..errors import InputError, SweepError
+from ..locations import Location, StoreError, Url
 from ..run_files import DATA, MANIFEST, has_seal, part_path
 from ..study import differences
 from ..study.units import Units
 from ..tables.times import field_in_microseconds
-from .files import WORK, Lock, explaining_disk_errors
+from .files import WORK, Lock, explaining_write_errors
 from .manifest import (
     Manifest,
     UnreadableManifest,
@@ -28,7 +29,7 @@ from .manifest import (
     schema_of,
     write_manifest,
 )
-from .parts import check_part, list_data
+from .parts import check_part, list_data, map_parts
 from .plan import Shard
 
 _CHANGES_SHOWN = 8
@@ -42,37 +43,21 @@ class Claim(NamedTuple):
 
 
 @contextmanager
-def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan: bool) -> Iterator[Claim]:
+def claim(run: Location, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan: bool) -> Iterator[Claim]:
     """Hold the folder while the job lasts.
 
-    A whole run holds it alone; shards hold it together, each with a lock of its own. With `keep_plan`
-    a resumed run keeps its chunk plan instead of taking that of `wanted`.
+    With `keep_plan` a resumed run keeps its chunk plan instead of taking that of `wanted`.
     """
-    work, whole, owner = run / WORK, shard.total == 1, f"{shard.label}.{os.urandom(4).hex()}"
+    owner = f"{shard.label}.{os.urandom(4).hex()}"
+    setup = _Setup(run, wanted, shard, overwrite, keep_plan, owner)
     with ExitStack() as held:
-        with explaining_disk_errors(run):
+        if isinstance(run, Url):
             _refuse_foreign(run)
-            work.mkdir(parents=True, exist_ok=True)
-            # Jobs set up one at a time, so that none meets a lock that another holds only to set up.
-            with closing(Lock(work / "setup.lock")) as setup:
-                setup.take(wait=True)
-                own, jobs = (
-                    held.enter_context(closing(Lock(work / f"{n}.lock"))) for n in (shard.label, "jobs")
-                )
-
-                def hold(shared: bool) -> None:
-                    if not (own.take() and jobs.take(shared=shared)):
-                        raise SweepError(
-                            f"{run}: another job is running there; wait for it, or use another --out"
-                        )
-
-                manifest = _Setup(run, wanted, shard, overwrite, keep_plan, owner).settle(hold)
-                (run / DATA).mkdir(exist_ok=True)
-                if not whole:
-                    jobs.take(shared=True)
-        # Killed jobs and workers leave drafts. Those here now may be in use, and so go only at the end.
-        held.callback(_delete, list(work.glob("*.tmp" if whole else f"{shard.label}.*.tmp")))
-        held.callback(lambda: _delete(work.glob(f"{owner}.*.tmp")))
+            manifest = setup.settle(lambda shared: _try_writing(run / WORK / f"{owner}.tmp"))
+        else:
+            with explaining_write_errors(run):
+                _refuse_foreign(run)
+                manifest = _settle_under_locks(run, setup, held)
         yield Claim(manifest, owner)
         if changed := _changes(manifest, read_manifest(run), keep_plan=False):
             raise SweepError(
@@ -81,8 +66,40 @@ def claim(run: Path, wanted: Manifest, shard: Shard, overwrite: bool, keep_plan:
             )
 
 
+def _try_writing(probe: Url) -> None:
+    """A job that may only read would otherwise learn so after its first part."""
+    with drafting(probe) as draft:
+        draft.touch()
+    # A run needs no right to delete, unless it overwrites.
+    with suppress(StoreError):
+        probe.unlink(missing_ok=True)
+
+
+def _settle_under_locks(run: Path, setup: "_Setup", held: ExitStack) -> Manifest:
+    """A whole run holds the folder alone; shards hold it together, each with a lock of its own."""
+    work, shard, whole = run / WORK, setup.shard, setup.shard.total == 1
+    work.mkdir(parents=True, exist_ok=True)
+    # Jobs set up one at a time, so that none meets a lock that another holds only to set up.
+    with closing(Lock(work / "setup.lock")) as turn:
+        turn.take(wait=True)
+        own, jobs = (held.enter_context(closing(Lock(work / f"{n}.lock"))) for n in (shard.label, "jobs"))
+
+        def hold(shared: bool) -> None:
+            if not (own.take() and jobs.take(shared=shared)):
+                raise SweepError(f"{run}: another job is running there; wait for it, or use another --out")
+
+        manifest = setup.settle(hold)
+        (run / DATA).mkdir(exist_ok=True)
+        if not whole:
+            jobs.take(shared=True)
+    # Killed jobs and workers leave drafts. Those here now may be in use, and so go only at the end.
+    held.callback(_delete, list(work.glob("*.tmp" if whole else f"{shard.label}.*.tmp")))
+    held.callback(lambda: _delete(work.glob(f"{setup.owner}.*.tmp")))
+    return manifest
+
+
 class _Setup(NamedTuple):
-    run: Path
+    run: Location
     wanted: Manifest
     shard: Shard
     overwrite: bool
@@ -115,30 +132,29 @@ class _Setup(NamedTuple):
             self._clear(self.shard.parts(plan_of(old)))
         if (renamed := _with_units(old, self.wanted)) != old:
             write_manifest(self.run, renamed, self.owner)
-        return old
+        return renamed
 
     def _clear(self, parts: Iterable[int]) -> None:
         """Delete those parts, unless another shard has already made them for the run that is wanted."""
+        run, shard, planned = self.run, self.shard, plan_of(self.wanted).parts
+        if isinstance(run, Url):
+            # With no rename, a part that its shard may replace at any moment cannot safely be deleted. It is
+            # left to that shard, and meanwhile its footer gives it away.
+            safe = [part for part in parts if part % shard.total == shard.number or part >= planned]
+            list(map_parts(run, lambda part: part_path(run, part).unlink(missing_ok=True), safe))
+            return
         for part in parts:
-            path, aside = part_path(self.run, part), self.run / WORK / f"{self.owner}.{part}.tmp"
-            if part % self.shard.total == self.shard.number:
+            path, aside = part_path(run, part), run / WORK / f"{self.owner}.{part}.tmp"
+            if part % shard.total == shard.number:
                 path.unlink(missing_ok=True)
-            elif not _serves(path, self.wanted, part):
+            elif not check_part(path, self.wanted, part):
                 # Its shard may replace it at any moment, so it is taken out of reach and looked at again.
                 with suppress(FileNotFoundError):
                     path.rename(aside)
-                    if _serves(aside, self.wanted, part):
+                    if check_part(aside, self.wanted, part):
                         aside.replace(path)
                     aside.unlink()
-        flush_folder(self.run / DATA)
-
-
-def _serves(path: Path, manifest: Manifest, part: int) -> bool:
-    try:
-        is_whole = check_part(path, manifest, part) is not None
-        return is_whole and pq.read_schema(path).names == list(manifest["columns"])
-    except FileNotFoundError:
-        return False
+        flush_folder(run / DATA)
 
 
 def _with_units(old: Manifest, new: Manifest) -> Manifest:
@@ -149,15 +165,15 @@ def _with_units(old: Manifest, new: Manifest) -> Manifest:
     }
 
 
-def strays(run: Path, manifest: Manifest) -> list[str]:
+def strays(run: Location, manifest: Manifest) -> list[str]:
     """What is in `data/` but is no part of the run."""
     parts, others = list_data(run)
     return others + [part_path(run, part).name for part in sorted(parts) if part >= plan_of(manifest).parts]
 
 
-def _refuse_foreign(run: Path) -> None:
+def _refuse_foreign(run: Location) -> None:
     """Refuse, before writing anything, a folder in which our names are taken by files that are not ours."""
-    for folder in (run / DATA, run, *run.parents):
+    for folder in (run / DATA, run, *run.parents) if isinstance(run, Path) else ():
         if folder.exists() and not folder.is_dir():
             raise InputError("is a file, where a folder is needed; use another --out", source=str(folder))
     if (run / MANIFEST).exists():
@@ -165,8 +181,9 @@ def _refuse_foreign(run: Path) -> None:
             read_manifest(run)
         return
     parts, others = list_data(run)
-    paths = (part_path(run, part) for part in parts)
-    others += [path.name for path in paths if not has_seal(path) and os.path.lexists(path)]
+    # Another shard may be clearing the folder, so a part that has gone since is no stranger.
+    if unsealed := {part for part in parts if not has_seal(part_path(run, part))}:
+        others += [part_path(run, part).name for part in sorted(unsealed & list_data(run)[0])]
     if others:
         raise InputError(
             f"holds files that no run wrote, such as {others[0]}; move them, or use another --out",
@@ -174,7 +191,7 @@ def _refuse_foreign(run: Path) -> None:
         )
 
 
-def _existing(run: Path, parts: set[int], overwrite: bool) -> Manifest | None:
+def _existing(run: Location, parts: set[int], overwrite: bool) -> Manifest | None:
     """The manifest there, or None if there is none to go by and the folder may be started afresh."""
     try:
         if (run / MANIFEST).exists():
@@ -222,7 +239,7 @@ def _explain(changed: list[str]) -> str:
     )
 
 
-def _written_by_runs(run: Path, parts: set[int], old: Manifest | None) -> set[int]:
+def _written_by_runs(run: Location, parts: set[int], old: Manifest | None) -> set[int]:
     planned = plan_of(old).parts if old else 0
     return {part for part in parts if part < planned or has_seal(part_path(run, part))}
 

@@ -12,8 +12,9 @@ import pyarrow.parquet as pq
 
 from ..errors import InputError
 from ..kernels.status import STATUS_NAMES
+from ..locations import Url
 from ..run_files import part_path
-from .reading import Run, describe_damage, open_run
+from .reading import Run, describe_damage, explaining_damage, open_run
 
 
 def load(
@@ -23,12 +24,12 @@ def load(
     *,
     partial: bool = False,
 ) -> pd.DataFrame:
-    """Read the rows of a run, after checking every part's checksum.
+    """Read the rows of a run, after checking them against their checksums.
 
     Parameters
     ----------
     run
-        The run's folder.
+        The run's folder, or its URL.
     columns
         The columns to read, in this order; by default all.
     filters
@@ -51,12 +52,22 @@ def load(
     if opened.damaged:
         warnings.warn(f"{opened.path}: {describe_damage(opened)}; those rows are left out", stacklevel=2)
     names = opened.column_names([columns] if isinstance(columns, str) else _listed(columns))
-    files = [str(part_path(opened.path, part).absolute()) for part in opened.parts]
-    dataset = ds.dataset(files, schema=opened.schema, format="parquet")
-    table = dataset.to_table(columns=names, filter=_expression(opened, filters))
+    expression = _expression(opened, filters)
+    with explaining_damage(opened.path):
+        table = _dataset(opened).to_table(columns=names, filter=expression)
     copied = opened.manifest["copied_columns"]
     frame = {name: _series(name, table[name], name in copied) for name in names}
     return pd.DataFrame(frame, index=pd.RangeIndex(table.num_rows), copy=False)
+
+
+def _dataset(run: Run) -> ds.Dataset:
+    checking = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
+    parquet = ds.ParquetFileFormat(default_fragment_scan_options=checking)
+    paths = [part_path(run.path, part).absolute() for part in run.parts]
+    if isinstance(run.path, Url):
+        fragments = [parquet.make_fragment(path.open("rb", buffering=0)) for path in paths]
+        return ds.FileSystemDataset(fragments, run.schema, parquet)
+    return ds.dataset(list(map(str, paths)), schema=run.schema, format=parquet)
 
 
 def _listed(columns: Sequence[str] | None) -> list[str] | None:

@@ -6,13 +6,13 @@ import platform
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from ..drafts import drafting
 from ..errors import InputError
+from ..locations import Location
 from ..run_files import MANIFEST
 from .files import WORK
 from .plan import ChunkPlan
@@ -69,12 +69,12 @@ def schema_of(manifest: Manifest) -> pa.Schema:
     return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(manifest["arrow_schema"])))
 
 
-def write_manifest(run: Path, manifest: Manifest, owner: str, replace: bool = True) -> None:
+def write_manifest(run: Location, manifest: Manifest, owner: str, replace: bool = True) -> None:
     with drafting(run / MANIFEST, run / WORK, owner, replace) as draft:
         draft.write_text(json.dumps(manifest, indent=2, allow_nan=False) + "\n", "utf-8")
 
 
-def read_manifest(run: Path) -> Manifest:
+def read_manifest(run: Location) -> Manifest:
     path = run / MANIFEST
     if not path.is_file():
         fault = (

@@ -1,35 +1,37 @@
 """Part files. Each is sealed: its Parquet footer says which rows of which run it holds, with a checksum.
 
-So one rename commits a part, and a part proves itself wherever it is copied.
+So one rename or upload commits a part, and a part proves itself wherever it is copied.
 """
 
 import dataclasses
 import json
-import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..execution.cores import usable_cores
-from ..run_files import BLANK_CHECKSUM, DATA, has_checksum, part_path
-from ..run_files import seal as seal
+from ..locations import Location, Url
+from ..run_files import BLANK_CHECKSUM, DATA, checked_footer
 from .census import Census
 from .manifest import Manifest, plan_of
 
 _NAME = re.compile(r"part-([0-9]{6})\.parquet")
 _SEAL_KEY, _CHECKSUM_KEY = "sweep.part", "sweep.checksum"
 _LEAST_CHECKING_THREADS, _CHECKING_WINDOW = 4, 256
+# Requests to a store mostly wait. S3's client keeps this many connections.
+_REQUESTS_AT_ONCE = 10
+
+_Result = TypeVar("_Result")
 
 
-def list_data(run: Path) -> tuple[set[int], list[str]]:
+def list_data(run: Location) -> tuple[set[int], list[str]]:
     """The numbers of the part files in `data/`, and the names of anything else there."""
-    names = os.listdir(run / DATA) if (run / DATA).is_dir() else []
+    names = [path.name for path in (run / DATA).iterdir()] if (run / DATA).is_dir() else []
     matches = {name: _NAME.fullmatch(name) for name in sorted(names)}
     others = [name for name, match in matches.items() if not match]
     return {int(match[1]) for match in matches.values() if match}, others
@@ -49,28 +51,28 @@ def footer_entries(manifest: Manifest, part: int, census: Census) -> dict[str, s
     }
 
 
-def check_part(path: Path, manifest: Manifest, part: int) -> Census | None:
+def check_part(path: Location, manifest: Manifest, part: int, download: bool = False) -> Census | None:
     """The census of that part, or None if the file is damaged or belongs elsewhere."""
-    if not has_checksum(path, manifest["fingerprint"]):
+    footer = checked_footer(path, manifest["fingerprint"], download)
+    if footer is None:
         return None
     try:
-        with pa.OSFile(str(path)) as source:
-            sealed = json.loads(pq.read_metadata(source).metadata[_SEAL_KEY.encode()])
-    except PermissionError:
-        raise
-    except (ValueError, OSError):
+        metadata = pq.read_metadata(pa.BufferReader(footer))
+        sealed = json.loads(metadata.metadata[_SEAL_KEY.encode()])
+        names = metadata.schema.to_arrow_schema().names
+        if sealed["identity"] != identity(manifest, part) or names != list(manifest["columns"]):
+            return None
+        return Census(Counter(sealed["statuses"]), Counter(sealed["invalid"]), sealed["sample"])
+    except (ValueError, LookupError, TypeError, OSError, pa.ArrowException):
         return None
-    if sealed["identity"] != identity(manifest, part):
-        return None
-    return Census(Counter(sealed["statuses"]), Counter(sealed["invalid"]), sealed["sample"])
 
 
-def check_parts(run: Path, manifest: Manifest, parts: Sequence[int]) -> Iterator[tuple[int, Census | None]]:
-    with ThreadPoolExecutor(max(_LEAST_CHECKING_THREADS, usable_cores())) as pool:
+def map_parts(
+    run: Location, function: Callable[[int], _Result], parts: Sequence[int]
+) -> Iterator[tuple[int, _Result]]:
+    """Each part's number with the result for it, in order. Several are at work at once."""
+    threads = _REQUESTS_AT_ONCE if isinstance(run, Url) else max(_LEAST_CHECKING_THREADS, usable_cores())
+    with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(parts), _CHECKING_WINDOW):
             some = parts[start : start + _CHECKING_WINDOW]
-            yield from zip(
-                some,
-                pool.map(lambda part: check_part(part_path(run, part), manifest, part), some),
-                strict=True,
-            )
+            yield from zip(some, pool.map(function, some), strict=True)

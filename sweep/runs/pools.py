@@ -24,7 +24,7 @@ class Pool(ABC):
         """Raises `InputError` if the workers have no such device."""
 
     @abstractmethod
-    def start(self, job: Job, advance: Callable[[int], None]) -> None:
+    def start(self, job: Job, advance: Callable[[float], None]) -> None:
         """`advance` is told of rows as they are done, from any thread."""
 
     @abstractmethod
@@ -64,7 +64,7 @@ class LocalPool(Pool):
     def describe_devices(self, device: str) -> dict[str, Any]:
         return describe_devices(device)
 
-    def start(self, job: Job, advance: Callable[[int], None]) -> None:
+    def start(self, job: Job, advance: Callable[[float], None]) -> None:
         self._worker = Worker(job, advance)
         self._count = part_threads(usable_cores(), len(self._worker.solver.executor.devices))
         self._threads = ThreadPoolExecutor(self._count)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,12 +12,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, suggest
+from ..errors import InputError, SweepError, suggest
+from ..locations import Location, Url, locate
 from ..messages import counted
 from ..run_files import part_path
 from .census import Census
 from .manifest import Manifest, plan_of, read_manifest, schema_of
-from .parts import check_parts, list_data
+from .parts import check_part, list_data, map_parts
 from .plan import ChunkPlan
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class Run:
     """The parts that were whole when the folder was opened."""
 
-    path: Path
+    path: Location
     manifest: Manifest
     parts: list[int]
     damaged: list[int]
@@ -100,14 +100,32 @@ class Run:
 
     @contextmanager
     def _open(self, part: int) -> Iterator[pq.ParquetFile]:
-        with pa.OSFile(str(part_path(self.path, part))) as source:
-            yield pq.ParquetFile(source)
+        path = part_path(self.path, part)
+        with (
+            explaining_damage(path),
+            path.open("rb", buffering=0) if isinstance(path, Url) else pa.OSFile(str(path)) as source,
+        ):
+            # Buffering fetches neighbouring columns in one request.
+            yield pq.ParquetFile(source, pre_buffer=isinstance(path, Url), page_checksum_verification=True)
 
 
-def survey(path: Path, manifest: Manifest, among: range) -> Run:
-    """Check every byte of the parts `among` that are there."""
+@contextmanager
+def explaining_damage(path: Location) -> Iterator[None]:
+    """Damage inside a part in a store comes to light only when those columns are read."""
+    try:
+        yield
+    except (OSError, pa.ArrowInvalid) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise SweepError(f"{path}: cannot be read ({cause}); check the run with 'sweep status'") from None
+
+
+def survey(path: Location, manifest: Manifest, among: range, download: bool = False) -> Run:
+    """Check the parts `among` that are there: every byte, or in a store the footers unless `download`."""
     parts, damaged, total = [], [], Census()
-    for part, census in check_parts(path, manifest, sorted(n for n in list_data(path)[0] if n in among)):
+    there = sorted(part for part in list_data(path)[0] if part in among)
+    for part, census in map_parts(
+        path, lambda n: check_part(part_path(path, n), manifest, n, download), there
+    ):
         if census is None:
             damaged.append(part)
         else:
@@ -116,11 +134,11 @@ def survey(path: Path, manifest: Manifest, among: range) -> Run:
     return Run(path, manifest, parts, damaged, total)
 
 
-def open_run(path: str | os.PathLike[str], partial: bool = False) -> Run:
-    """Refuses a run with missing or damaged parts, unless `partial`."""
-    folder = Path(path).expanduser()
+def open_run(path: str | os.PathLike[str] | Url, partial: bool = False, download: bool = False) -> Run:
+    """Refuses a run with missing or damaged parts, unless `partial`. `download` is as for `survey`."""
+    folder = locate(path)
     manifest = read_manifest(folder)
-    run = survey(folder, manifest, range(plan_of(manifest).parts))
+    run = survey(folder, manifest, range(plan_of(manifest).parts), download)
     if not (run.finished or partial):
         damage = f", and {describe_damage(run)}" if run.damaged else ""
         raise InputError(

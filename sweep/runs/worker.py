@@ -4,7 +4,6 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,13 +14,15 @@ from ..drafts import drafting
 from ..execution.devices import find_devices, plan_for
 from ..execution.executor import Executor
 from ..kernels.status import Status
+from ..locations import Location, Url
+from ..run_files import part_path, seal
 from ..solving.solution import Solution
 from ..solving.solver import Solver
 from .census import SAMPLE_ROWS, Census
-from .files import WORK, explaining_disk_errors
+from .files import WORK, explaining_write_errors
 from .layout import Layout
 from .manifest import Manifest, plan_of, schema_of
-from .parts import footer_entries, part_path, seal
+from .parts import footer_entries
 from .rehearsal import rehearse
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Job(NamedTuple):
     """All that a worker needs to be sent."""
 
     study: "Study"
-    run: Path
+    run: Location
     manifest: Manifest
     device: str
     # Names this job's drafts, so that it cleans up no other's.
@@ -67,7 +68,7 @@ def _keep_freed_memory() -> None:
 class Worker:
     """Several threads may make parts at once, so that one computes while another writes."""
 
-    def __init__(self, job: Job, advance: Callable[[int], None] = lambda rows: None) -> None:
+    def __init__(self, job: Job, advance: Callable[[float], None] = lambda rows: None) -> None:
         study = job.study
         self.job, self._advance = job, advance
         # Batches are sized for the GPUs of the run's first job, so that any job gives a part the same ones.
@@ -90,13 +91,15 @@ class Worker:
                 self._has_rehearsed = True
         job, layout, census = self.job, self._layout, Census()
         rows = plan_of(job.manifest).scenarios(part)
+        # From a store only some columns are fetched, so each page must be able to prove itself.
+        options = layout.writer_options | {"write_page_checksum": isinstance(job.run, Url)}
         with (
-            explaining_disk_errors(job.run),
+            explaining_write_errors(job.run),
             drafting(part_path(job.run, part), job.run / WORK, job.owner) as draft,
         ):
             with (
                 pa.OSFile(str(draft), "wb") as sink,
-                pq.ParquetWriter(sink, layout.schema, **layout.writer_options) as writer,
+                pq.ParquetWriter(sink, layout.schema, **options) as writer,
             ):
                 for start in range(0, len(rows), self._step):
                     census += self._append(writer, rows[start : start + self._step])
@@ -106,9 +109,9 @@ class Worker:
 
     def _append(self, writer: pq.ParquetWriter, rows: range) -> Census:
         scenarios = self.job.study.scenarios(rows.start, rows.stop)
-        answered: list[int] = []
+        answered: list[float] = []
 
-        def advance(count: int) -> None:
+        def advance(count: float) -> None:
             answered.append(count)
             self._advance(count)
 

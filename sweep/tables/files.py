@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from ..errors import InputError, SweepError
+from ..locations import Location, Url, is_url, locate
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as plain xlsx or CSV",
@@ -17,26 +18,28 @@ _UNSUPPORTED = {
 }
 
 
-def explain_unreadable(path: Path, error: Exception) -> str:
+def explain_unreadable(path: Location, error: Exception) -> str:
     if isinstance(error, IsADirectoryError):
         return "it is a folder; name a file"
     if not isinstance(error, FileNotFoundError):
         return str(getattr(error, "strerror", None) or error).lower()
     try:
-        names = {name.lower(): name for name in os.listdir(path.parent)}
-    except OSError:
+        names = {each.name.lower(): each.name for each in path.parent.iterdir()}
+    except (OSError, SweepError):
         names = {}
     nearest = difflib.get_close_matches(path.name.lower(), names, n=1, cutoff=0.8)
     return "no such file; " + (f"did you mean '{names[nearest[0]]}'?" if nearest else "check the path")
 
 
-def find_file(name: str, folder: Path) -> Path:
-    """The file `name`, which may be written with the backslashes of Windows."""
+def find_file(name: str, folder: Path) -> Location:
+    """The file `name`, which may be a URL, or be written with the backslashes of Windows."""
+    if is_url(name):
+        return locate(name)
     as_written = folder / os.path.expanduser(name)
     return as_written if os.path.lexists(as_written) else folder / os.path.expanduser(name.replace("\\", "/"))
 
 
-def file_format(path: Path) -> Literal["text", "parquet", "xlsx"]:
+def file_format(path: Location) -> Literal["text", "parquet", "xlsx"]:
     """The format by the first bytes, since names mislead."""
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
@@ -58,7 +61,7 @@ def file_format(path: Path) -> Literal["text", "parquet", "xlsx"]:
 class Watch:
     """Remembers a file's bytes, so that rows of two versions of it never meet in one run."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path.absolute()
         self._stamp = self._read_stamp()
         self._digest = self._read_digest()
@@ -80,12 +83,18 @@ class Watch:
             )
         self._stamp = stamp
 
-    def _read_stamp(self) -> tuple[int, ...]:
+    def _read_stamp(self) -> tuple[int, ...] | str:
+        if isinstance(self.path, Url):
+            # A store's tag changes with the bytes, and only with them.
+            info = self.path.info()
+            return str(info.get("ETag") or info)
         # Opening the file makes a network file system refresh what it has cached about it.
         with self.path.open("rb") as file:
             status = os.fstat(file.fileno())
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def _read_digest(self) -> bytes:
+        if isinstance(self.path, Url):
+            return str(self._read_stamp()).encode()
         with self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").digest()

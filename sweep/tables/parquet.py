@@ -4,12 +4,12 @@ import bisect
 import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import InputError
+from ..locations import Location, Url
 from .source import Piece, plain_column
 
 PIECE_CELLS = 2**19
@@ -19,7 +19,7 @@ class ParquetFile:
     # On the class, because a reader may be closed at exit, after the module's own names are gone.
     _FAULTS = (pa.ArrowException, OSError, UnicodeDecodeError)
 
-    def __init__(self, path: Path, columns: list[str] | None = None) -> None:
+    def __init__(self, path: Location, columns: list[str] | None = None) -> None:
         self.path, self._label, self._columns = path.absolute(), str(path), columns
         with self._open() as file:
             self.headers: list[str] = columns or file.schema_arrow.names
@@ -48,8 +48,12 @@ class ParquetFile:
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
         try:
+            # A store is asked for more of a column at a time, since each request is slow to begin.
+            source, buffer = (
+                (self.path.open("rb", 0), 2**20) if isinstance(self.path, Url) else (self.path, 2**16)
+            )
             with pq.ParquetFile(
-                self.path, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
+                source, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
             ) as file:
                 yield file
         except self._FAULTS as error:

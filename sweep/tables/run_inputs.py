@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
-from ..run_files import DATA, MANIFEST, has_checksum, part_path
+from ..locations import Location
+from ..run_files import DATA, MANIFEST, checked_footer, part_path
 from .files import Watch
 from .source import Piece
 
 
-def find_run(path: Path) -> Path | None:
+def find_run(path: Location) -> Location | None:
     """The run of which `path` is the folder or the data folder."""
     if not path.is_dir():
         return None
@@ -18,10 +19,18 @@ def find_run(path: Path) -> Path | None:
     return next((folder for folder in folders if (folder / MANIFEST).is_file()), None)
 
 
+def is_run_at(run: Location, table: Location) -> bool:
+    """Whether the table is the inputs of that run."""
+    found = find_run(table)
+    if isinstance(found, Path) and isinstance(run, Path):
+        return run.exists() and found.samefile(run)
+    return found == run
+
+
 class RunInputs:
     """`parameters` are those among the `headers`, and `problem` holds the settings of the run's study."""
 
-    def __init__(self, run: Path) -> None:
+    def __init__(self, run: Location) -> None:
         self.path, self._label = run.absolute(), str(run)
         self._watch = Watch(run / MANIFEST)
         try:
@@ -44,7 +53,7 @@ class RunInputs:
         """Refuse a run that is not whole. Its manifest changes if it is overwritten, so that is watched."""
         for part in range(self._parts):
             path = part_path(self.path, part)
-            if not has_checksum(path, self._fingerprint):
+            if not checked_footer(path, self._fingerprint):
                 fault = "is damaged" if path.exists() else "is missing"
                 message = f"{path.name} {fault}; run its study again to finish it"
                 raise InputError(message, source=self._label)
