@@ -1,11 +1,32 @@
 """Plain text for people: messages on standard error, and quantities in readable form."""
 
+import codecs
 import contextlib
+import io
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PLAIN_SIGNS = {"−": "-", "≥": ">=", "≤": "<=", "∞": "inf", "λ": "lambda", "Λ": "Lambda"}
+
+
+def spell_out_missing_letters() -> None:
+    """Let no character stop a command whose output has a narrow encoding, such as Windows' cp1252."""
+    codecs.register_error("sweep.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="sweep.spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letter = error.object[error.start]
+    plain = _PLAIN_SIGNS.get(letter) or unicodedata.normalize("NFKC", letter)
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(plain[0], "")):
+        plain = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
 def harmless(text: str) -> str:

@@ -9,7 +9,7 @@ import typer
 
 from ..errors import InputError, SweepError
 from ..execution.devices import own_process
-from ..messages import say
+from ..messages import say, spell_out_missing_letters
 from ..version import __version__
 from .signals import exiting_on_signals
 
@@ -65,6 +65,7 @@ def build_app() -> typer.Typer:
 
 def execute(arguments: Sequence[str] | None = None) -> int:
     """Run one command in this process, and give its exit status."""
+    spell_out_missing_letters()
     try:
         typer.main.get_command(build_app()).main(arguments, prog_name="sweep")
     except SystemExit as finished:

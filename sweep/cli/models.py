@@ -15,4 +15,8 @@ def models(
     """List models, laws and parameters, with meaning, domain and default."""
     from ..models.catalogue import as_markdown, as_text, entries
 
-    typer.echo((as_markdown if markdown else as_text)(entries(name)))
+    if markdown:
+        # Bytes, so that the saved page is UTF-8 whatever the terminal's encoding.
+        typer.echo(as_markdown(entries(name)).encode())
+    else:
+        typer.echo(as_text(entries(name)))

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from ..numeric import Floats
@@ -42,9 +43,9 @@ class NothingToDraw(Exception):
 
 
 def literal(text: str, longest: int = 60) -> str:
-    """A user's text as matplotlib must get it to print it as it is."""
+    """A user's text on one line, and short enough for a chart."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def arrange(charts: Sequence[Chart]) -> Figure:
@@ -61,6 +62,10 @@ def arrange(charts: Sequence[Chart]) -> Figure:
         title = "\n".join(literal(line, 48) for line in chart.title.split("\n"))
         axes.set_title(title, loc="left", fontsize=10, fontweight="bold", color=INK)
         chart.draw(axes)
+    # Whatever label a unit or a name has found its way into, its dollar signs enclose no formula.
+    for text in figure.findobj(Text):
+        if "$" in text.get_text():
+            text.set_parse_math(False)
     return figure
 
 

@@ -1,10 +1,12 @@
 """Rows as a file for a spreadsheet: CSV or xlsx, in which a user's text stays text."""
 
+import contextlib
 import importlib.util
 import itertools
 import math
 import os
 import re
+import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..drafts import explaining_temporary_errors
 from ..errors import InputError, SweepError, require_choice
 from ..messages import counted, harmless
 from .manifest import Manifest
@@ -22,6 +25,8 @@ SHEET_ROWS = 2**20 - 1
 _PIECE_ROWS = 2**14
 _CELL_LETTERS = 2**15 - 1
 _FORMULA = re.compile(r"(?!-\d+([.,]\d+)?([eE][-+]?\d+)?$)(\s*[=+\-@]|[\t\r])")
+# The first and last moments that Excel holds.
+_EXCEL_TIMES = np.datetime64("1900-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 _SHARES = ("saving", "p_failure", "regret_median", "regret_p95", "regret_max")
 
 
@@ -114,12 +119,34 @@ def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _write_workbook(pieces: Iterable[pa.Table], path: Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Font
-    from openpyxl.utils import get_column_letter
+    from openpyxl.writer.excel import ExcelWriter
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("results")
+    # openpyxl gathers the rows in a temporary file.
+    with explaining_temporary_errors():
+        try:
+            _fill_sheet(sheet, pieces)
+            sheet.close()
+        except BaseException:
+            _abandon(sheet)
+            raise
+    # `book.save` would leave the archive open after an error, to fail again when it is collected.
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        ExcelWriter(book, archive).save()
+
+
+def _abandon(sheet: Any) -> None:
+    """Stop the sheet's writers now. Left to be collected, each would print a traceback."""
+    for stop in (lambda: sheet._rows.close(), lambda: sheet._writer.close(), lambda: sheet._writer.cleanup()):
+        with contextlib.suppress(Exception):
+            stop()
+
+
+def _fill_sheet(sheet: Any, pieces: Iterable[pa.Table]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
 
     def writer(**style: Any) -> Callable[[Any], Any]:
         """A column's cells are written one by one, so one object with its style serves them all."""
@@ -155,11 +182,23 @@ def _write_workbook(pieces: Iterable[pa.Table], path: Path) -> None:
     sheet.freeze_panes = "A2"
     sheet.append([writer(font=Font(bold=True))(name) for name in first.column_names])
     for piece in itertools.chain([first], pieces):
-        for values in zip(*(cells.to_pylist() for cells in piece.columns), strict=True):
+        for values in zip(*map(_sheet_values, piece.columns), strict=True):
             sheet.append([fill(value) for fill, value in zip(writers, values, strict=True)])
         rows += len(piece)
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(writers))}{rows}"
-    book.save(path)
+
+
+def _sheet_values(cells: pa.ChunkedArray) -> list[Any]:
+    """A date that Excel cannot hold becomes text."""
+    if not pa.types.is_temporal(cells.type):
+        return cells.to_pylist()
+    times = cells.to_numpy()
+    seconds = times.astype("datetime64[s]")
+    outside = (seconds < _EXCEL_TIMES[0]) | (seconds > _EXCEL_TIMES[1])
+    values = pc.if_else(outside, None, cells).to_pylist()
+    for place in np.flatnonzero(outside):
+        values[place] = str(np.datetime_as_string(times[place], "auto")).replace("T", " ")
+    return values
 
 
 def _number_format(name: str, cells: pa.ChunkedArray) -> str:
