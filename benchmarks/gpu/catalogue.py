@@ -12,9 +12,11 @@ import numpy as np
 from sweep.execution.executor import EachRow, Executor
 from sweep.execution.programs import Program
 from sweep.execution.sharing import Shared
+from sweep.kernels.gpp.keeping import Keeping
 from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, NextFailure
 from sweep.kernels.laws.plain import LAWS
 from sweep.kernels.parameters import Columns
+from sweep.kernels.renewal.economy import Economy
 from sweep.models import bind, define_problem
 
 from ..speed.workloads import WORKLOADS
@@ -113,6 +115,8 @@ def listings(entries: Mapping[str, Entry] = ENTRIES) -> dict[str, Listing]:
     asked = dict.fromkeys(("shape", "scale", FROM, WAIT, UNTIL), np.asarray(2.0))
     passes = [(label, *each) for label, entry in entries.items() for each in _passes(entry)]
     passes.append(("forecast", EachRow(NextFailure(LAWS["gamma"])), asked))
+    keeping = Keeping(LAWS["weibull"], Economy(discounts=True, stops=True), delayed=True)
+    passes.append(("plan", EachRow(keeping), dict.fromkeys(keeping.inputs, np.asarray(2.0))))
     found: dict[str, Listing] = {}
     for label, each, columns in passes:
         each = getattr(each, "exact", each)

@@ -31,9 +31,10 @@ def forecast(
 ) -> None:
     """Forecast a fleet's replacements, repairs and budget in each coming period."""
     from ..analysis.forecast.forecast import look_ahead
+    from ..analysis.robust.repricing import RunPricer
 
     opened, sheet = open_for_a_table(run, format, out, decimal)
-    periods, summary, notes = look_ahead(opened, horizon, step, by, seed, device)
+    periods, summary, notes = look_ahead(RunPricer(opened, device), horizon, step, by, seed)
     if sheet:
         notes += write_frame(periods, sheet)
     elif format == "csv":
@@ -43,7 +44,7 @@ def forecast(
         print_frame(shown.round(dict.fromkeys(("planned", "failures", "repairs"), 2)), format, "{:.6g}")
     units = [name for name in opened.study.units.model_dump().values() if name]
     say(
-        f"{summary}, each under its policy mean_cost. The cost is not discounted, and lies between "
+        f"{summary}, each under its plan, the policy mean_cost. The cost is not discounted, and lies between "
         "cost_low and cost_high in 9 replications of 10."
     )
     for note in [f"Units: {together(units)}." for _ in units[:1]] + notes:

@@ -69,11 +69,11 @@ def _print_tables(policies: "pd.DataFrame", by: str | None, available: bool) -> 
     print("\nAbout the policy mean_cost")
     once, left = (
         policies[policies["objective"] == "mean_cost"],
-        policies.columns.intersection(list(TIME_LEFT)),
+        [name for name in ("time_left", *TIME_LEFT) if name in policies and name != by],
     )
     print_frame(
         once[[name for name in policies if name == by or name not in (*first, *left)]], "table", "{:.5g}"
     )
     if len(left):
-        print("\nTime left to the unit in service: the median and 90% range over the scenarios")
+        print("\nTime left to the unit in service: the plan, then the median and 90% range of the scenarios")
         print_frame(once[[*filter(None, [by]), *left]], "table", "{:.5g}")

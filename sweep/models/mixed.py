@@ -4,13 +4,17 @@ Inside the program that column is a number like any other parameter, the law's p
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import Columns, Domain, Parameter, Rule
+from ..numeric import Indices
+from .base import Model
 from .laws.lives import LIVES
 from .lifetime import LifetimeModel
 from .route import Route
@@ -70,6 +74,21 @@ class MixedLaws(LifetimeModel):
 
     def routes(self, columns: Columns) -> Iterable[Route]:
         raise TypeError("rows of mixed laws take the routes of their members")
+
+
+def taken(columns: Columns, places: Indices) -> dict[str, Any]:
+    """Those rows of the columns. One number still stands for all rows."""
+    return {name: values[places] if np.ndim(values) else values for name, values in columns.items()}
+
+
+def by_law(model: Model, columns: Columns, rows: int) -> Iterator[tuple[Model, Indices, dict[str, Any]]]:
+    """For each law among the rows: its model, the places of its rows, and their columns."""
+    if not isinstance(model, MixedLaws):
+        yield model, np.arange(rows), dict(columns)
+        return
+    for code in np.unique(columns[LAW]):
+        places = np.flatnonzero(np.broadcast_to(columns[LAW], rows) == code)
+        yield model.member(law_of(code)), places, taken(columns, places)
 
 
 @cache

@@ -11,11 +11,11 @@ from ..analysis.forecast.forecast import look_ahead
 from ..errors import SweepError
 from .canvas import BLUE, INK, Axes, Chart, NothingToDraw, image, label, legend_below, rule
 from .markup import Markup, table, tag
-from .overview import Overview
+from .overview import MOST_PLANNED, Overview
 from .words import number
 
 _PERIODS = 10
-_MOST_ASSETS, _MOST_ROWS = 20_000, 2**22
+_MOST_ROWS = 2**22
 _YEARS = ("year", "years", "yr", "yrs", "y", "a")
 
 
@@ -23,11 +23,13 @@ def budget(overview: Overview) -> Iterator[Markup]:
     study = overview.study
     if not overview.solved or not age_column(study):
         return
-    if study.table_rows > _MOST_ASSETS or study.size > _MOST_ROWS:
+    if study.table_rows > MOST_PLANNED or study.size > _MOST_ROWS:
         raise NothingToDraw("the run is large; use sweep forecast")
     step = _step(overview)
     try:
-        periods, summary, notes = look_ahead(overview.run, _PERIODS * step, step, None, 0, overview.device)
+        # The page's own plan serves if it has a line for each table row.
+        plan = overview.plan.chosen.policies if overview.plan.assets == study.table_rows else None
+        periods, summary, notes = look_ahead(overview.pricing, _PERIODS * step, step, None, 0, plan)
     except SweepError as error:
         raise NothingToDraw(str(error)) from None
     priced = periods["cost"].notna().all()
@@ -52,7 +54,7 @@ def budget(overview: Overview) -> Iterator[Markup]:
             columns[title] = [f"{count:,.2f}" if count < 100 else f"{count:,.0f}" for count in periods[name]]
     yield table(list(columns), zip(*columns.values(), strict=True), numeric=range(1, len(columns)))
     method = (
-        f"{summary}, from today. Each is replaced at its recommended age, or at once if it is past that. "
+        f"{summary}, from today. Each is replaced when its time is up, and then at its recommended age. "
         "Costs are not discounted. sweep forecast gives other periods, and each site or type."
     )
     yield from (tag("p", note, class_="note") for note in (method, *notes))

@@ -10,7 +10,10 @@ import pandas as pd
 from ..analysis.columns.disk_column import DiskColumn, pick, spread_positions
 from ..analysis.columns.factors import TABLE_ROW, Factor, factors_of
 from ..analysis.columns.outputs import as_floats, read_output
+from ..analysis.forecast.assets import age_column
+from ..analysis.robust.cohorts import Population
 from ..analysis.robust.repricing import RunPricer
+from ..analysis.robust.robust import Robust, decide
 from ..analysis.sensitivity.sensitivity import FEW_LEVELS, Sensitivity, analyse
 from ..fitting.comparison import Comparison
 from ..models import bind
@@ -20,6 +23,10 @@ from ..runs.fitted_records import kept_records
 from ..runs.naming import naming_columns
 from .words import availability, number
 
+# The most assets in the page's table, and in its forecast.
+MOST_SHOWN, MOST_PLANNED = 2000, 20_000
+# A larger run is judged by a random sample of about this many rows, but of no fewer than so many an asset.
+_MOST_ROWS, _LEAST_EACH = 2**18, 1000
 _SAMPLE_ROWS = 2**15
 # Of up to this many scenarios all are typical; of more, those at `_PERCENTILES` of the optimal cost.
 _FEW_SCENARIOS = 16
@@ -44,6 +51,18 @@ class Spread:
     low: float
     median: float
     high: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The policies `mean_cost` of the `population`, which is the earliest of so many `assets`.
+
+    They were chosen from a random `share` of the scenarios."""
+
+    chosen: Robust
+    population: Population
+    assets: int
+    share: float
 
 
 class Overview:
@@ -120,6 +139,15 @@ class Overview:
     @cached_property
     def pricing(self) -> RunPricer:
         return RunPricer(self.run, self.device)
+
+    @cached_property
+    def plan(self) -> Plan:
+        study, by = self.study, self.asset_column
+        share = min(max(_MOST_ROWS, _LEAST_EACH * study.table_rows * bool(by)) / study.size, 1)
+        population = Population(self.pricing, by, share)
+        assets = len(population.sizes)
+        population.keep_earliest(MOST_PLANNED if age_column(study) else MOST_SHOWN)
+        return Plan(decide(self.pricing, population, ("mean_cost",)), population, assets, share)
 
     @cached_property
     def typical(self) -> pd.DataFrame:

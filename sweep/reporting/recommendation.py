@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.robust.cohorts import Population
-from ..analysis.robust.robust import INFORMATION, TIME_LEFT, NoFinitePolicy, decide
+from ..analysis.robust.robust import INFORMATION, NoFinitePolicy
 from ..fitting.cautions import cautions
 from ..messages import counted
 from .markup import Markup, tag
-from .overview import Overview
+from .overview import MOST_SHOWN, Overview, Plan
 from .sortable import Cell, sortable_table
 from .words import availability, number, percent
 
-MOST_ASSETS = 2000
-# A larger run is judged by a random sample of about this many rows, but of no fewer than so many an asset.
-_MOST_ROWS, _LEAST_EACH = 2**18, 1000
+_TIME_LEFT = ("time_left", "time_left_low", "time_left_high")
 _DISCOUNTED = "Costs are discounted: each cost rate is the steady one that has the same present value."
 _AT_MOST = {"cost_rate": "cost at most 1% more", "availability": "lose at most 1% more time"}
 
@@ -27,19 +24,14 @@ def recommendation(overview: Overview) -> Iterator[Markup]:
     if not overview.solved:
         yield tag("p", "No row was solved, so there is nothing to recommend.")
         return
-    study, by = overview.study, overview.asset_column
-    share = min(max(_MOST_ROWS, _LEAST_EACH * study.table_rows * bool(by)) / study.size, 1)
-    population = Population(overview.pricing, by, share)
-    assets = len(population.sizes)
-    population.keep_earliest(MOST_ASSETS)
     try:
-        result = decide(overview.pricing, population, ("mean_cost",))
+        plan = overview.plan
     except NoFinitePolicy:
         yield tag("p", "No one policy has a finite cost in every scenario.")
         return
-    uncertain = bool(population.sizes.max() > 1)
-    if by:
-        yield from _fleet(overview, result.policies, population, assets, uncertain)
+    result, share = plan.chosen, plan.share
+    if overview.asset_column:
+        yield from _fleet(overview, plan)
     else:
         yield from _one_policy(overview, result.policies.iloc[0], result.scenarios)
     sampled = [f"These figures come from a random {percent(share)} of the scenarios."] * (share < 1)
@@ -77,10 +69,10 @@ def _one_policy(overview: Overview, policy: pd.Series, scenarios: int) -> Iterat
             f"This has the {'greatest mean availability' if available else 'least mean cost'} over {among}.",
         )
     if overview.pricing.has_time_left:
-        median, low, high = (_time_left(policy[name]) for name in TIME_LEFT)
+        planned, low, high = (_time_left(policy[name]) for name in _TIME_LEFT)
         title = overview.with_unit("Time left to the unit in service", "time_left")
-        spread = f", and {low} to {high} in 90% of scenarios" * (low != high)
-        yield tag("p", f"{title}: {median}{spread}.", class_="total")
+        spread = f" Were the scenario known, it would be {low} to {high} in 90% of them." * (low != high)
+        yield tag("p", f"{title}: {planned}.{spread}", class_="total")
     mean, facts = "Mean " if scenarios > 1 else "", []
     if "mean_availability" in policy:
         facts.append(
@@ -129,14 +121,14 @@ def _worth(overview: Overview, value: float) -> str:
     return f"{number(100 * value, 2)} points" if overview.aim == "availability" else number(value)
 
 
-def _fleet(
-    overview: Overview, policies: pd.DataFrame, population: Population, assets: int, uncertain: bool
-) -> Iterator[Markup]:
+def _fleet(overview: Overview, plan: Plan) -> Iterator[Markup]:
     by, variables = overview.asset_column, list(overview.pricing.variables)
-    available, solved = overview.aim == "availability", policies[variables[0]].notna()
+    in_service, every = overview.pricing.has_time_left, plan.chosen.policies
+    assets, uncertain = plan.assets, bool(plan.population.sizes.max() > 1)
+    policies = every.sort_values([*_TIME_LEFT] * in_service + variables, kind="stable")[:MOST_SHOWN]
+    available, solved = overview.aim == "availability", every[variables[0]].notna()
     aim = "greatest availability" if available else "least cost"
     text = f"Each {by} has the policy of {aim}" + ", on average over its own scenarios" * uncertain
-    in_service = overview.pricing.has_time_left
     text += (
         f". Those {'with the least time left' if in_service else 'due earliest in their life'} come first."
     )
@@ -146,8 +138,8 @@ def _fleet(
             "replacement; sweep robust with --by and --out lists them all."
         )
     yield tag("p", text)
-    if assets == len(policies) == overview.study.table_rows and solved.all():
-        yield tag("p", _totals(overview, policies, uncertain), class_="total")
+    if assets == len(every) == overview.study.table_rows and solved.all():
+        yield tag("p", _totals(overview, every, uncertain), class_="total")
 
     heading = overview.with_unit
 
@@ -157,17 +149,17 @@ def _fleet(
 
     # Only a column that tells the table's rows apart has one site or type to go with each of its values.
     names = overview.naming if assets == overview.study.table_rows else overview.naming[:1]
-    labels = overview.run.take(population.firsts, names).to_pydict()
+    labels = overview.run.take(plan.population.firsts, names).take(policies.index.to_numpy()).to_pydict()
     columns = [(name, [Cell("" if cell is None else str(cell)) for cell in labels[name]]) for name in names]
     if in_service:
-        median, low, high = (cells(name, _time_left) for name in TIME_LEFT)
-        columns.append((heading("Time left", "time_left"), median))
+        planned, low, high = (cells(name, _time_left) for name in _TIME_LEFT)
+        columns.append((heading("Time left", "time_left"), planned))
         if uncertain:
             spans = [
                 a if a.text == b.text else Cell(f"{a.text} to {b.text}", a.value)
                 for a, b in zip(low, high, strict=True)
             ]
-            columns.append((heading("Its 90% range", "time_left"), spans))
+            columns.append((heading("If the scenario were known", "time_left"), spans))
     if "T" in variables:
         columns.append(
             (heading("Replace at age", "T"), cells("T", lambda v: "never" if v == math.inf else number(v)))
@@ -192,16 +184,13 @@ def _fleet(
         columns.append((title, cells(INFORMATION, lambda value: _worth(overview, value))))
     # On a phone the answer is then beside the name.
     columns = [columns[0], *columns[len(names) :], *columns[1 : len(names)]]
-    order = (
-        policies.reset_index(drop=True)
-        .sort_values([*TIME_LEFT] * in_service + variables, kind="stable")
-        .index
-    )
-    yield sortable_table(
-        [title for title, _ in columns], [[line[row] for _, line in columns] for row in order]
-    )
+    titles, lines = zip(*columns, strict=True)
+    yield sortable_table(list(titles), [list(row) for row in zip(*lines, strict=True)])
     meanings = [f"Ages within 1% {_AT_MOST[overview.aim]} than the best."] * ("T" in variables)
-    meanings += ["Time left is the median over the scenarios; 0 means replace now."] * in_service
+    meanings += ["Time left is when to replace the unit in service; 0 means now."] * in_service
+    meanings += ["The range beside it holds the best times of 90% of the scenarios."] * (
+        in_service and uncertain
+    )
     meanings += ["Saving is against no planned replacement."] * ("saving" in policies and not available)
     meanings += ["Better knowledge is the most that knowing the scenario could gain."] * uncertain
     if meanings:

@@ -4,6 +4,8 @@ Each unit has its own parameters and policy. All that are still short of the hor
 together.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +15,16 @@ from ..execution.executor import Executor
 from ..kernels.laws.failure_free import failure_free_age
 from ..kernels.laws.next_failure import FROM, UNTIL, WAIT, NextFailure
 from ..models.lifetime import LifetimeModel
+from ..models.mixed import taken
 from ..numeric import Floats, Indices
 from .calendar import Calendar
 from .repair_costs import repair_costs
 
 QUANTITIES = ("planned", "failures", "repairs", "cost")
 PLANNED, FAILURES, REPAIRS, COST = range(len(QUANTITIES))
-MOST_EVENTS = 20_000
+# The events that an asset may be expected to have, and that it may have by bad luck or in a rare scenario.
+MOST_EVENTS, _MOST_TURNS = 20_000, 100_000
+TOO_MANY_EVENTS = "failures or replacements before the horizon; shorten it, or check its unit"
 # An event this little after the end of a period, by rounding, belongs to it.
 _ROUNDING = 1e-12
 
@@ -48,19 +53,38 @@ class Ledger(NamedTuple):
             starts, periods = until, periods + 1
 
 
-class _Units:
-    """Columns with an entry for each unit that is still running, or one number for all."""
+class InService(NamedTuple):
+    """Units as they are today: their ages and repairs, and the ages at which the plan replaces them.
 
-    def __init__(self, columns: dict[str, Any]) -> None:
-        self.columns = columns
+    Under `virtual_age` the age is the time since the last planned replacement.
+    """
+
+    ages: Floats
+    repairs: Floats
+    due: Floats
+
+
+@dataclass
+class _Units:
+    """Those that are still running. A parameter may be one number for all."""
+
+    parameters: dict[str, Any]
+    account: Indices
+    date: Floats
+    age: Floats
+    due: Floats
+    repairs: Floats
+    # How many repairs in this cycle do no harm, and how many have done some.
+    delay: Floats
+    harm: Floats
 
     def __getitem__(self, name: str) -> Any:
-        """What the model or the policy lacks is 0."""
-        return self.columns.get(name, 0.0)
+        """A parameter. What the model or the policy lacks is 0."""
+        return self.parameters.get(name, 0.0)
 
-    def keep(self, kept: Any) -> None:
-        places = np.flatnonzero(kept)
-        self.columns = {name: each[places] if np.ndim(each) else each for name, each in self.columns.items()}
+    def only(self, kept: Indices) -> "_Units":
+        state = {name: values for name, values in vars(self).items() if name != "parameters"}
+        return _Units(taken(self.parameters, kept), **taken(state, kept))
 
 
 class FleetSimulator:
@@ -69,35 +93,27 @@ class FleetSimulator:
         self.rejuvenates = model.problem.model == "virtual_age"
 
     def play(
-        self, columns: dict[str, Any], ages: Any, repairs: Any, accounts: Indices, ledger: Ledger
-    ) -> int:
-        """Enter the events of units that have those ages and repairs, and give the number of events.
+        self, columns: dict[str, Any], today: InService, accounts: Indices, ledger: Ledger
+    ) -> Iterator[tuple[int, float]]:
+        """Enter the units' events. After each turn, give their number and the horizons that they covered.
 
-        Under `virtual_age` the age is the time since the last planned replacement. What it has left of a unit
-        is not known, so that time is played too, before the calendar begins.
+        What a cycle so far has left of a unit under `virtual_age` is not known, so that time is played too,
+        before the calendar begins.
         """
-        count, zeros = len(accounts), np.zeros(len(accounts))
-        # Names with a space are the state, and no parameter's.
-        state = {
-            "its account": accounts,
-            "its repairs": zeros + repairs,
-            "its delay": self._delays(columns, count),
-        }
+        (age, repairs, due), date = today, np.zeros(len(accounts))
+        delay = self._delays(columns, len(accounts))
         if self.rejuvenates:
-            state |= {"its age": zeros, "its date": zeros - np.minimum(ages, columns["T"])}
-        else:
-            state |= {"its age": zeros + ages, "its date": zeros}
-        state["its harm"] = np.maximum(state["its repairs"] - state["its delay"], 0)
-        units, events = _Units(columns | state), 0
-        for _ in range(MOST_EVENTS):
-            events += len(units["its account"])
-            self._next_events(units, ledger)
-            if not len(units["its account"]):
-                return events
-        raise SweepError(
-            f"some asset has over {MOST_EVENTS:,} failures or replacements before the horizon; shorten it, "
-            "or check that it is in the unit of the law's ages"
-        )
+            age, date = date, -np.minimum(age, due)
+        units = _Units(columns, accounts, date, age, due, repairs, delay, np.maximum(repairs - delay, 0))
+        ahead = float(len(accounts))
+        for _ in range(_MOST_TURNS):
+            events, before = len(units.account), ahead
+            units = self._next_events(units, ledger)
+            ahead = float(np.clip(1 - units.date / ledger.ends[-1], 0, 1).sum())
+            yield events, before - ahead
+            if not len(units.account):
+                return
+        raise SweepError(f"some asset has over {_MOST_TURNS:,} {TOO_MANY_EVENTS}")
 
     def _delays(self, columns: dict[str, Any], count: int) -> Any:
         if pmf := self.model.problem.m_pmf:
@@ -105,14 +121,14 @@ class FleetSimulator:
         return columns.get("m", 0.0) if not self.rejuvenates else 0.0
 
     def _failure_ages(self, units: _Units, horizon: float) -> Floats:
-        """In the present cycle; infinite where the unit reaches its age T, or the horizon, first."""
-        age, free = units["its age"], failure_free_age(self.model.law, units.columns)
+        """In the present cycle; infinite where the unit falls due, or reaches the horizon, first."""
+        age, free = units.age, failure_free_age(self.model.law, units.parameters)
         like = age * units["age_kept"] if self.rejuvenates else age
-        time = np.maximum(np.minimum(units["T"] - age, horizon * (1 + _ROUNDING) - units["its date"]), 0)
+        time = np.maximum(np.minimum(units.due - age, horizon * (1 + _ROUNDING) - units.date), 0)
         first, last = (np.maximum(each - (0 if free is None else free), 0) for each in (like, like + time))
-        wait = self.rng.standard_exponential(len(age)) / (1 + units["theta"] * units["its harm"])
+        wait = self.rng.standard_exponential(len(age)) / (1 + units["theta"] * units.harm)
         found = {"age": np.empty(len(age))}
-        asked = units.columns | {FROM: first, WAIT: wait, UNTIL: last}
+        asked = units.parameters | {FROM: first, WAIT: wait, UNTIL: last}
         self.executor.for_rows(len(age)).run(
             NextFailure(self.model.law), asked, range(len(age)), found, "float64"
         )
@@ -120,36 +136,36 @@ class FleetSimulator:
             raise SweepError("the age of a failure could not be found under this law")
         return np.where(time > 0, found["age"] + (0 if free is None else free) + (age - like), np.inf)
 
-    def _next_events(self, units: _Units, ledger: Ledger) -> None:
-        failure, age = self._failure_ages(units, ledger.ends[-1]), units["its age"]
-        reached = np.where(failure < np.inf, failure, np.maximum(units["T"], age))
-        units.columns |= {"its date": units["its date"] + (reached - age), "its age": reached}
-        units.columns["its failure"] = failure < np.inf
-        units.keep(units["its date"] <= ledger.ends[-1] * (1 + _ROUNDING))
-        date, fails, accounts = units["its date"], units["its failure"], units["its account"]
+    def _next_events(self, units: _Units, ledger: Ledger) -> _Units:
+        failure = self._failure_ages(units, ledger.ends[-1])
+        reached = np.where(failure < np.inf, failure, np.maximum(units.due, units.age))
+        units.date, units.age = units.date + (reached - units.age), reached
+        kept = np.flatnonzero(units.date <= ledger.ends[-1] * (1 + _ROUNDING))
+        units, fails = units.only(kept), failure[kept] < np.inf
+        date, accounts = units.date, units.account
         major = fails & (self.rng.random(len(date)) < units["p"])
-        repaired = fails & ~major & (units["its repairs"] + 1 != units["k"])
+        repaired = fails & ~major & (units.repairs + 1 != units["k"])
         kind = np.where(repaired, REPAIRS, np.where(major, FAILURES, PLANNED))
 
         def by_kind(planned: Any, failure: Any, repair: Any) -> Floats:
             return np.where(repaired, repair, np.where(major, failure, planned))
 
         price = by_kind(
-            units["cost_planned"], units["cost_failure"], repair_costs(units.columns, date.shape, self.rng)
+            units["cost_planned"], units["cost_failure"], repair_costs(units.parameters, date.shape, self.rng)
         )
         counted, periods = date >= 0, ledger.period_of(date)
         ledger.enter(kind, accounts, periods, counted.astype(float))
         ledger.enter(COST, accounts, periods, np.where(counted, price, 0))
-        calendar = Calendar.of(self.model, units.columns)
+        calendar = Calendar.of(self.model, units.parameters)
         if self.model.economics:
-            units.columns["its date"] = date + by_kind(calendar.planned, calendar.failure, calendar.repair)
-            ledger.accrue(accounts, date, units["its date"], np.broadcast_to(calendar.cost_rate, date.shape))
+            units.date = date + by_kind(calendar.planned, calendar.failure, calendar.repair)
+            ledger.accrue(accounts, date, units.date, np.broadcast_to(calendar.cost_rate, date.shape))
 
-        harms = (units["its repairs"] >= units["its delay"]) & (units["its age"] > units["onset"])
-        units.columns |= {
-            "its harm": np.where(repaired, units["its harm"] + harms, 0),
-            "its repairs": np.where(repaired, units["its repairs"] + 1, 0),
-            "its age": np.where(repaired, units["its age"], 0),
-        }
+        harms = (units.repairs >= units.delay) & (units.age > units["onset"])
+        units.harm, units.repairs, units.age = (
+            np.where(repaired, each, 0) for each in (units.harm + harms, units.repairs + 1, units.age)
+        )
+        units.due = np.where(repaired, units.due, units["T"])
         if self.model.problem.m_pmf:
-            units.columns["its delay"] = np.where(repaired, units["its delay"], self._delays({}, len(date)))
+            units.delay = np.where(repaired, units.delay, self._delays({}, len(date)))
+        return units

@@ -18,6 +18,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 import sweep
+from sweep.reporting import overview as overview_module
 from sweep.reporting import page as page_module
 from sweep.reporting import recommendation
 from sweep.reporting.figures import FIGURES
@@ -108,14 +109,14 @@ def test_the_page_opens_with_the_policy_of_least_mean_cost(pages, runs):
 
 
 def test_a_large_fleet_shows_its_earliest_assets(runs, tmp_path, monkeypatch):
-    monkeypatch.setattr(recommendation, "MOST_ASSETS", 2)
+    monkeypatch.setattr(recommendation, "MOST_SHOWN", 2)
     monkeypatch.setattr(page_module, "FIGURES", defaultdict(lambda: lambda *_: []))
     text = Page(sweep.report(runs("named"), tmp_path / "a.html")).text.partition("Findings")[0]
     assert re.findall(r"P\d+", text) == ["P9", "P007"] and "2 of 3" in text and "Together" not in text
 
 
 def test_a_large_run_is_judged_by_a_fair_sample(runs, tmp_path, monkeypatch):
-    monkeypatch.setattr(recommendation, "_MOST_ROWS", 1024)
+    monkeypatch.setattr(overview_module, "_MOST_ROWS", 1024)
     monkeypatch.setattr(page_module, "FIGURES", defaultdict(lambda: lambda *_: []))
     text = Page(sweep.report(runs("sobol"), tmp_path / "a.html")).text
     age, scenarios = re.search(r"Replace at age (\S+)\. .* over ([\d,]+) scenarios", text).groups()

@@ -5,17 +5,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ...errors import InputError, suggest
 from ...kernels.renewal.cycle import COSTS
 from ...kernels.status import STATUS_NAMES, Status
 from ...messages import counted
-from ...models import bind
-from ...models.gpp.in_service import CURRENT_AGE, CURRENT_FAILURES
-from ...models.lifetime import LifetimeModel
-from ...models.mixed import LAW, MixedLaws, law_of
+from ...models.base import Model
+from ...models.gpp.in_service import CURRENT_AGE, CURRENT_FAILURES, OUTPUT
+from ...models.mixed import by_law
 from ...numeric import Indices
+from ...simulation.fleet import InService
 from ...study import Study
 from ...study.fitted import label_text
 from ...tables.headers import fold
@@ -25,6 +26,7 @@ from ..robust.evaluation import PolicyEvaluator
 from ..robust.least_mean import least_mean_cost
 from ..robust.policy_space import PolicySpace
 from ..robust.repricing import RunPricer
+from ..robust.time_left import planned_time_left
 
 
 def age_column(study: Study) -> str | None:
@@ -47,27 +49,34 @@ class _TableRows(Population):
         return cells.to_numpy() // self._each
 
 
-class Assets:
-    """`rows` are the table rows that have a policy, and `each` the scenarios of one."""
+def choose_plan(pricing: RunPricer) -> pd.DataFrame:
+    """Each table row's policy of least mean cost, and its time left, as `robust` gives them."""
+    study, parts = pricing.run.study, []
+    with np.errstate(all="ignore"):
+        for rows, cohort in _TableRows(pricing, study.size // study.table_rows).cohorts():
+            evaluator = PolicyEvaluator(pricing, cohort)
+            best, figures = least_mean_cost(evaluator, PolicySpace(pricing, cohort))
+            finite = np.isfinite(figures["mean"].to_numpy())
+            columns = pricing.named(best)
+            if pricing.has_time_left:
+                columns[OUTPUT] = planned_time_left(evaluator, best[finite])
+            parts.append(pd.DataFrame(columns, rows)[finite])
+    return pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=list(pricing.variables))
 
-    def __init__(self, pricing: RunPricer) -> None:
-        self.run, self.study = pricing.run, pricing.run.study
-        self.model = bind(self.study.problem, self.study.given)
+
+class Assets:
+    """`plan` is indexed by table row. `rows` are those with a policy, and `each` the scenarios of one."""
+
+    def __init__(self, pricing: RunPricer, plan: pd.DataFrame) -> None:
+        self.run, self.study, self.model = pricing.run, pricing.run.study, pricing.model
         self.each = self.study.size // self.study.table_rows
-        policies = {name: np.full(self.study.table_rows, np.nan) for name in pricing.variables}
-        with np.errstate(all="ignore"):
-            for rows, cohort in _TableRows(pricing, self.each).cohorts():
-                best, figures = least_mean_cost(
-                    PolicyEvaluator(pricing, cohort), PolicySpace(pricing, cohort)
-                )
-                finite = np.isfinite(figures["mean"].to_numpy())
-                for name, values in policies.items():
-                    values[rows[finite]] = best["age" if name == "T" else "count"][finite]
-        self.rows = np.flatnonzero(~np.isnan(policies[pricing.variables[0]]))
-        self.policies = {name: values[self.rows] for name, values in policies.items()}
+        plan = plan.dropna(subset=pricing.variables[0])
+        self.rows = plan.index.to_numpy()
         if not len(self.rows):
             message = "no asset has a policy to follow; 'sweep status' gives the reasons"
             raise InputError(message, source=str(self.run.path))
+        self.policies = {name: plan[name].to_numpy(float) for name in pricing.variables}
+        self.times_left = plan[OUTPUT].to_numpy(float) if pricing.has_time_left else None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -108,9 +117,9 @@ class Assets:
 
     def units(
         self, assets: Indices, draws: Indices, rng: np.random.Generator
-    ) -> Iterator[tuple[LifetimeModel, Indices, dict[str, Any], Any, Any]]:
+    ) -> Iterator[tuple[Model, Indices, dict[str, Any], InService]]:
         """For each law among those assets under those draws: its model, the places that have it, their
-        parameters and policies, and their present ages and repairs."""
+        parameters and policies, and their present state."""
         model, age = self.model, age_column(self.study)
         fixed = {p.name: p.default for p in model.inputs if p.name not in model.given} | self.study.constants
         names = [name for name in (*model.given, *model.derived, age) if name and name not in fixed]
@@ -122,16 +131,11 @@ class Assets:
             | {name: self._numbers(table, name) for name in names}
         )
         columns |= {name: values[assets] for name, values in self.policies.items()}
-        state: list[Any] = [columns[age], columns.get(CURRENT_FAILURES.name, 0.0)] if age else [0.0, 0.0]
-        assert isinstance(model, LifetimeModel)
-        if not isinstance(model, MixedLaws):
-            yield model, np.arange(len(assets)), columns, state[0], state[1]
-            return
-        for code in np.unique(columns[LAW]):
-            places = np.flatnonzero(columns[LAW] == code)
-            own = {name: values[places] if np.ndim(values) else values for name, values in columns.items()}
-            ages, repairs = (values[places] if np.ndim(values) else values for values in state)
-            yield model.member(law_of(code)), places, own, ages, repairs
+        zeros = np.zeros(len(assets))
+        ages, repairs = (columns[age], columns.get(CURRENT_FAILURES.name, 0.0)) if age else (0.0, 0.0)
+        due = columns["T"] if self.times_left is None else ages + self.times_left[assets]
+        for member, places, own in by_law(model, columns, len(assets)):
+            yield member, places, own, InService(*((zeros + each)[places] for each in (ages, repairs, due)))
 
     def _numbers(self, table: pa.Table, name: str) -> Any:
         if name not in self.study.copied_schema.names:

@@ -3,21 +3,25 @@
 import math
 import os
 import warnings
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...choices import Device
-from ...errors import InputError
+from ...errors import InputError, SweepError
 from ...execution.executor import Executor
+from ...kernels.renewal.economy import DISCOUNT_RATE
 from ...messages import counted, together
+from ...models.lifetime import LifetimeModel
 from ...numeric import Floats, Indices
-from ...runs import Run, open_run
+from ...runs import open_run
+from ...runs.progress import Progress
 from ...simulation.comparison import check_whole
-from ...simulation.fleet import COST, QUANTITIES, FleetSimulator, Ledger
+from ...simulation.fleet import COST, MOST_EVENTS, QUANTITIES, TOO_MANY_EVENTS, FleetSimulator, Ledger
 from ..robust.repricing import RunPricer
-from .assets import Assets, check_asset_column
+from .assets import Assets, check_asset_column, choose_plan
 from .replications import Replications
 
 MODELS = ("gpp", "virtual_age")
@@ -49,7 +53,10 @@ def forecast(
     seed: int = 0,
     device: Device = "auto",
 ) -> pd.DataFrame:
-    """Simulate a run's assets from today, each under its policy of least mean cost.
+    """Simulate a run's assets from today, each under its plan: the policy of least mean cost.
+
+    The unit in service is replaced when the plan's `time_left` is up, and its successors at the policy's age.
+    A long forecast shows its progress on standard error.
 
     Parameters
     ----------
@@ -86,21 +93,31 @@ def forecast(
     UserWarning
         If assets are left out, all start new, or a total is less precise than 0.3%.
     """
-    result = look_ahead(open_run(run), horizon, step, by, seed, device)
+    result = look_ahead(RunPricer(open_run(run), device), horizon, step, by, seed)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result.periods
 
 
-def look_ahead(run: Run, horizon: float, step: float, by: str | None, seed: int, device: str) -> Forecast:
+def look_ahead(
+    pricing: RunPricer,
+    horizon: float,
+    step: float,
+    by: str | None,
+    seed: int,
+    plan: pd.DataFrame | None = None,
+) -> Forecast:
+    """A `plan` that is already chosen has the policy `mean_cost` of each table row."""
+    run = pricing.run
     if (model := run.study.problem.model) not in MODELS:
         message = f"model '{model}' has no forecast, which is for {together(MODELS)}"
         raise InputError(message, source=str(run.path))
-    ends, pricing = period_ends(horizon, step), RunPricer(run, device)
+    ends = period_ends(horizon, step)
     check_whole("seed", seed, 0, 2**63 - 1)
     if by is not None:
         check_asset_column(pricing, by, COLUMNS)
-    assets = Assets(pricing)
+    _refuse_too_many_events(pricing, ends[-1])
+    assets = Assets(pricing, choose_plan(pricing) if plan is None else plan)
     labels, groups = assets.groups(by) if by else (None, np.zeros(len(assets), np.intp))
     count = int(groups.max()) + 1
     if count * len(ends) > MOST_LINES:
@@ -141,6 +158,28 @@ def period_ends(horizon: Any, step: Any) -> Floats:
     return np.append(float(step) * np.arange(1, math.ceil(periods)), float(horizon))
 
 
+@np.errstate(all="ignore")
+def _refuse_too_many_events(pricing: RunPricer, horizon: float) -> None:
+    """Judged by the scenarios' own optima, so as not to wait for the plan."""
+    study = pricing.run.study
+    (sums, sizes), each = np.zeros((2, study.table_rows)), study.size // study.table_rows
+    for rows in pricing.optima(None):
+        counts = rows[pricing.count_name].to_numpy() if pricing.count_name else np.ones(len(rows))
+        ages = np.minimum(rows["T"].to_numpy(), horizon) if "T" in rows else np.full(len(rows), horizon)
+        cycles = pricing.paired(rows, np.arange(len(rows)), counts, ages).solution
+        length = cycles.column("cycle_length")
+        if DISCOUNT_RATE in pricing.model.economics:
+            rate = cycles.column(DISCOUNT_RATE)
+            length = np.where(rate > 0, -np.log1p(-np.minimum(rate * length, 1)) / rate, length)
+        events = (1 + cycles.column("repairs")) * np.maximum(horizon / length, 1) * (length < np.inf)
+        sums += np.bincount(rows.index // each, np.nan_to_num(events, posinf=0), len(sums))
+        sizes += np.bincount(rows.index // each, minlength=len(sums))
+    if (most := (sums / sizes).max()) > MOST_EVENTS:
+        unit = study.units.time_unit or "the unit of the law's ages"
+        advice = f"The horizon of {horizon:g} is read in {unit}, and at most {MOST_EVENTS:,} can be simulated"
+        raise SweepError(f"some asset would have about {most:,.0f} {TOO_MANY_EVENTS}. {advice}")
+
+
 class _Play:
     """The same events are drawn however the assets are grouped."""
 
@@ -158,8 +197,10 @@ class _Play:
         totals, wanted = self.totals, self.totals.rounded(_LEAST_PAIRS)
         at_once = max(1, min(_UNITS, _CELLS // len(self.ends)) // (2 * len(self.assets)))
         while True:
-            while totals.pairs < wanted:
-                self._add_pairs(min(at_once, wanted - totals.pairs))
+            size = 2 * len(self.assets)
+            with closing(Progress(size * wanted, size * totals.pairs, noun="histories")) as progress:
+                while totals.pairs < wanted:
+                    self._add_pairs(min(at_once, wanted - totals.pairs), progress)
             # An event that is not to be expected even once has no precise count within reach.
             judged = totals.mean >= np.where(np.arange(len(QUANTITIES)) == COST, np.finfo(float).tiny, 1)
             error = float((totals.standard_error[judged] / totals.mean[judged]).max(initial=0))
@@ -172,19 +213,22 @@ class _Play:
             last = totals.draws if totals.pairs < totals.draws else math.inf
             wanted = totals.rounded(min(max(needed, fine), 8 * totals.pairs, last))
 
-    def _add_pairs(self, pairs: int) -> None:
+    def _add_pairs(self, pairs: int, progress: Progress) -> None:
         draws = self.order[(self.totals.pairs + np.arange(pairs)) % len(self.order)].repeat(2)
         ledger = Ledger(self.ends, np.zeros((len(QUANTITIES), len(draws) * self.count, len(self.ends))))
         for start in range(0, len(draws) * len(self.assets), _UNITS):
             numbers = np.arange(start, min(start + _UNITS, len(draws) * len(self.assets)))
             replications, assets = np.divmod(numbers, len(self.assets))
             accounts = replications * self.count + self.groups[assets]
-            for model, places, columns, ages, repairs in self.assets.units(
-                assets, draws[replications], self.rng
-            ):
-                simulator = FleetSimulator(model, self.executor, self.rng)
+            for model, places, columns, today in self.assets.units(assets, draws[replications], self.rng):
+                assert isinstance(model, LifetimeModel)
+                simulator, covered = FleetSimulator(model, self.executor, self.rng), 0.0
                 with np.errstate(all="ignore"):
-                    self.events += simulator.play(columns, ages, repairs, accounts[places], ledger)
+                    for events, horizons in simulator.play(columns, today, accounts[places], ledger):
+                        self.events += events
+                        progress.advance(round(covered + horizons) - round(covered))
+                        progress.show()
+                        covered += horizons
         cells = ledger.totals.reshape(len(QUANTITIES), len(draws), -1).swapaxes(0, 1)
         if 2 * self.cells.pairs < max(2 * _LEAST_PAIRS, _KEPT_COSTS // cells.shape[-1]):
             self.costs.append(cells[:, COST].copy())

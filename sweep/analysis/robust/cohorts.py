@@ -15,7 +15,7 @@ from ...models.gpp import in_service
 from ...numeric import Floats, Indices, spans, splitmix64
 from ...study.fitted import label_text
 from ..columns.disk_column import DiskColumn
-from .repricing import GROUP, LEAST, RunPricer
+from .repricing import GROUP, LEAST, RunPricer, with_column
 
 # The most rows that are held in memory. A group of more is streamed, and only a sample of it is held.
 _HELD_ROWS = 2**19
@@ -157,4 +157,4 @@ class Population:
             table = self._store.read(first, last).reshape(-1, width)
             if len(table := table[np.isin(table[:, 0], groups)]):
                 rows = pd.DataFrame(table[:, :-1], table[:, -1].astype(np.int64), self._columns)
-                yield rows.assign(**{GROUP: np.searchsorted(groups, table[:, 0])})
+                yield with_column(rows, GROUP, np.searchsorted(groups, table[:, 0]))

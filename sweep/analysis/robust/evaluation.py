@@ -13,12 +13,11 @@ from ...solving.solution import Solution
 from ..columns.disk_column import DiskColumn
 from .candidates import Candidates, Flags, make_candidates
 from .cohorts import Cohort, greatest, united
-from .repricing import CHUNK, GROUP, LEAST, Priced, RunPricer
+from .repricing import CHUNK, GROUP, LEAST, SCORE, Priced, RunPricer, with_column
 
 REGRET_SHARES = {"regret_median": 0.5, "regret_p95": 0.95, "regret_max": 1.0}
 # A row is an outlier if it adds this many times its share to the mean loss. The greatest are noted.
 _OUTLIER, _NOTED_ROWS = 100, 256
-_SCORE = "its score"
 
 
 class Sample(NamedTuple):
@@ -44,6 +43,18 @@ def regret(costs: Floats, least: Floats) -> Floats:
     return (costs - least) / np.where(least != 0, np.abs(least), np.nan)
 
 
+def pairs(group: Indices, owners: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """The places of each row of a `group`, and of each of the ascending `owners` that is that group.
+
+    They come in chunks. A row's pairs are adjacent, so that they share its curves.
+    """
+    each = np.bincount(owners, minlength=group.max(initial=0) + 1)
+    wanted, firsts = np.flatnonzero(each[group]), np.cumsum(each) - each
+    sizes = each[group[wanted]]
+    for span in spans(sizes, CHUNK):
+        yield np.repeat(wanted[span], sizes[span]), ranges(firsts[group[wanted[span]]], sizes[span])
+
+
 class PolicyEvaluator:
     """Candidates come in order of group. `failed` gathers those that missed their tolerance in some row."""
 
@@ -51,19 +62,10 @@ class PolicyEvaluator:
         self.pricing, self.cohort = pricing, cohort
         self.failed = [make_candidates([], [], [])]
 
-    def _pairs(self, rows: pd.DataFrame, candidates: Candidates) -> Iterator[tuple[Indices, Indices, Priced]]:
-        """Places of rows and candidates, and their costs. A row's pairs are adjacent, to share curves."""
-        group, each = (
-            rows[GROUP].to_numpy(),
-            np.bincount(candidates["group"], minlength=len(self.cohort.sizes)),
-        )
-        wanted, firsts = np.flatnonzero(each[group]), np.cumsum(each) - each
-        sizes, counts, ages = each[group[wanted]], candidates["count"].astype(float), candidates["age"].copy()
-        for span in spans(sizes, CHUNK):
-            row, trial = (
-                np.repeat(wanted[span], sizes[span]),
-                ranges(firsts[group[wanted[span]]], sizes[span]),
-            )
+    def pairs(self, rows: pd.DataFrame, candidates: Candidates) -> Iterator[tuple[Indices, Indices, Priced]]:
+        """Places of rows and candidates, and their costs."""
+        counts, ages = candidates["count"].astype(float), candidates["age"].copy()
+        for row, trial in pairs(rows[GROUP].to_numpy(), candidates["group"]):
             priced = self.pricing.paired(rows, row, counts[trial], ages[trial])
             if (failed := priced.solution.column("status") == Status.FAILED).any():
                 self.failed.append(candidates[np.unique(trial[failed])])
@@ -76,13 +78,13 @@ class PolicyEvaluator:
         sums = np.zeros(len(candidates))
         for rows in self.cohort.blocks() if len(candidates) else ():
             least = rows[LEAST].to_numpy()
-            for row, trial, (costs, _) in self._pairs(rows, candidates):
+            for row, trial, (costs, _) in self.pairs(rows, candidates):
                 sums += np.bincount(trial, costs - least[row], len(candidates))
         return self._relative(sums, candidates)
 
     def worst_regret(self, rows: pd.DataFrame, candidates: Candidates) -> Floats:
         worst, least = np.zeros(len(candidates)), rows[LEAST].to_numpy()
-        for row, trial, (costs, _) in self._pairs(rows, candidates):
+        for row, trial, (costs, _) in self.pairs(rows, candidates):
             np.maximum.at(worst, trial, np.fmax(regret(costs, least[row]), 0))
         return worst
 
@@ -105,7 +107,7 @@ class PolicyEvaluator:
         both, least = both[order], sample.rows[LEAST].to_numpy()
         beyond_reference = np.arange(len(both)) - np.searchsorted(both["group"], both["group"])
         sums = np.zeros((3, len(both)))
-        for row, trial, (costs, _) in self._pairs(sample.rows, both):
+        for row, trial, (costs, _) in self.pairs(sample.rows, both):
             weights = sample.weights[row]
             gaps = (costs - costs[np.arange(len(costs)) - beyond_reference[trial]]) * weights
             gaps = np.where(sample.drawn[row], gaps, 0)
@@ -121,10 +123,10 @@ class PolicyEvaluator:
         cohort, counted = self.cohort, np.zeros(len(policies), np.intp)
         sums = defaultdict[str, Floats](lambda: np.zeros(len(policies)))
         far = _OUTLIER * np.maximum(policies["loss"], TIE) * cohort.unit[policies["group"]]
-        regrets, worst, outliers = DiskColumn(), [], [cohort.held[:0].assign(**{_SCORE: 0.0})]
+        regrets, worst, outliers = DiskColumn(), [], [with_column(cohort.held[:0], SCORE, 0.0)]
         for rows in cohort.blocks():
             optima = rows[LEAST].to_numpy()
-            for row, trial, (costs, solution) in self._pairs(rows, policies):
+            for row, trial, (costs, solution) in self.pairs(rows, policies):
                 excess, relative = costs - optima[row], regret(costs, optima[row])
                 for name, terms in {"mean": costs, "excess": excess, **_outputs(solution)}.items():
                     sums[name] += np.bincount(trial, terms, len(policies))
@@ -133,15 +135,15 @@ class PolicyEvaluator:
                 regrets.append(np.maximum(relative[meaningful], 0))
                 counted += np.bincount(trial[meaningful], minlength=len(policies))
                 top, out = greatest(relative, trial), excess >= far[trial]
-                worst.append(rows.iloc[row[top]].assign(**{_SCORE: relative[top]}))
+                worst.append(with_column(rows.iloc[row[top]], SCORE, relative[top]))
                 if out.any():
-                    found = rows.iloc[row[out]].assign(**{_SCORE: excess[out]})
+                    found = with_column(rows.iloc[row[out]], SCORE, excess[out])
                     outliers = [_highest([*outliers, found], _NOTED_ROWS)]
         figures = {name: total / cohort.sizes[policies["group"]] for name, total in sums.items()}
         figures |= dict(
             zip(REGRET_SHARES, regrets.quantiles(list(REGRET_SHARES.values()), counted), strict=True)
         )
-        noted = (rows.drop(columns=_SCORE) for rows in (_highest(worst, 1), outliers[0]))
+        noted = (rows.drop(columns=SCORE) for rows in (_highest(worst, 1), outliers[0]))
         return Appraisal(pd.DataFrame(figures, policies["group"]), *noted)
 
 
@@ -157,4 +159,4 @@ def _outputs(solution: Solution) -> dict[str, Floats]:
 
 
 def _highest(frames: list[pd.DataFrame], count: int) -> pd.DataFrame:
-    return united(united(*frames).sort_values(_SCORE, ascending=False).groupby(GROUP).head(count))
+    return united(united(*frames).sort_values(SCORE, ascending=False).groupby(GROUP).head(count))

@@ -83,7 +83,7 @@ def race(
         candidates = _contenders(candidates[~done], doubt[~done])
         size, references = size * _GROWTH, best_of(candidates)
     candidates["loss"] = weigh(candidates)
-    return least(weigh, np.concatenate([*exact, candidates]), space, mean=True)
+    return least(weigh, np.concatenate([*exact, candidates]), space.limits, space.counts[-1], mean=True)
 
 
 def _contenders(candidates: Candidates, doubt: Floats) -> Candidates:

@@ -39,38 +39,38 @@ class _Exchange:
     def __init__(
         self, evaluator: PolicyEvaluator, space: PolicySpace, best: Candidates, figures: pd.DataFrame
     ) -> None:
-        self._scales, self._space, self.best, self.figures = evaluator, space, best, figures
+        self._evaluator, self._space, self.best, self.figures = evaluator, space, best, figures
         self._active = extremes(evaluator.cohort.extremes, [*evaluator.pricing.variables, "cycle_length"])
 
     def _worst(self, candidates: Candidates) -> Floats:
-        return self._scales.worst_regret(self._active, candidates)
+        return self._evaluator.worst_regret(self._active, candidates)
 
     def minimise(self, scan: Candidates) -> Candidates:
         """Gives the `scan` with its losses in the rows that decided."""
         scan["loss"], open_ = self._worst(scan), np.ones(len(scan), bool)
         while open_.any():
-            found = least(self._worst, scan[open_], self._space, mean=False)
+            found = least(self._worst, scan[open_], self._space.limits, self._space.counts[-1], mean=False)
             offenders = self._offenders(found, found["loss"] + tie(found["loss"]))
             open_ = np.isin(scan["group"], offenders[GROUP])
-            scan["loss"] = np.maximum(scan["loss"], self._scales.worst_regret(offenders, scan))
+            scan["loss"] = np.maximum(scan["loss"], self._evaluator.worst_regret(offenders, scan))
         return scan
 
     def _offenders(self, policies: Candidates, bounds: Floats) -> pd.DataFrame:
         """The worst row of each group that has one beyond its bound. The other groups take these policies."""
-        cohort = self._scales.cohort
+        cohort = self._evaluator.cohort
         rows = cohort.held[:0]
         if cohort.streamed:
             # Its sample is far quicker to look through.
             places = np.arange(len(cohort.held))
             count, age = (np.full(len(places), policies[key][0], float) for key in ("count", "age"))
-            costs = self._scales.pricing.paired(cohort.held, places, count, age).costs
+            costs = self._evaluator.pricing.paired(cohort.held, places, count, age).costs
             regrets = regret(costs, cohort.held[LEAST].to_numpy())
             top = greatest(regrets, cohort.held[GROUP].to_numpy())
             rows = cohort.held.iloc[top[regrets[top] > bounds]].drop(
                 index=self._active.index, errors="ignore"
             )
         if not len(rows):
-            figures, rows, _ = self._scales.appraise(policies)
+            figures, rows, _ = self._evaluator.appraise(policies)
             rows = rows[figures["regret_max"].to_numpy() > bounds].drop(
                 index=self._active.index, errors="ignore"
             )
@@ -113,6 +113,6 @@ class _Exchange:
                 middle["age"] = np.sqrt(middle["age"]) * np.sqrt(above["age"][wide])
                 as_above = allowed(middle) == inside[edge][wide]
                 above[wide[as_above]], below[wide[~as_above]] = middle[as_above], middle[~as_above]
-            known, candidates = self._scales.cohort.extremes, ordered(candidates, below, above)
-            found = race(self._scales, self._space, candidates, known, self.best[groups], allowed)
+            known, candidates = self._evaluator.cohort.extremes, ordered(candidates, below, above)
+            found = race(self._evaluator, self._space, candidates, known, self.best[groups], allowed)
             groups = np.unique(self._offenders(found, bounds[groups])[GROUP])

@@ -21,9 +21,10 @@ from .candidates import (
     tie,
     with_neighbours,
 )
-from .policy_space import PolicySpace
 
 Loss = Callable[[Candidates], Floats]
+# The least and the greatest age that may be tried.
+Limits = tuple[float, float]
 
 # In ln T: a step that tells whether a minimum lies on a limit, and the width to which a kink is narrowed.
 PROBE, _NARROW = 2e-6, 1e-10
@@ -38,17 +39,17 @@ _MOST_ROUNDS = 80
 _NO_GAIN = 1e-13
 
 
-def least(loss: Loss, scan: Candidates, space: PolicySpace, mean: bool) -> Candidates:
-    """The best policy of each group in `scan`, whose losses are known.
+def least(loss: Loss, scan: Candidates, limits: Limits, most: int, mean: bool) -> Candidates:
+    """The best policy of each group in `scan`, whose losses are known, with a count of at `most`.
 
     A `mean` is smooth, and dear to compute, so its scan may lack counts. Any other loss may have kinks.
     """
-    candidates, exploring = ordered(scan), mean and len(space.counts) > 1
+    candidates, exploring = ordered(scan), mean and most > 1
     for round_ in range(_MOST_ROUNDS):
-        dips = _Dips(candidates, space)
+        dips = _Dips(candidates, limits)
         new = dips.next_ages(mean, mean and round_ < _PARABOLA_ROUNDS)
         if exploring:
-            new = np.concatenate([new, _next_counts(candidates, space)])
+            new = np.concatenate([new, _next_counts(candidates, limits, most)])
         else:
             candidates = candidates[dips.worth_keeping]
         candidates = ordered(candidates, new)
@@ -75,8 +76,8 @@ def is_dip(candidates: Candidates) -> Flags:
 class _Dips:
     """Those that might beat the best of their group. Arrays of two lines hold the left and the right side."""
 
-    def __init__(self, candidates: Candidates, space: PolicySpace) -> None:
-        self._trials, self._limits = candidates, space.limits
+    def __init__(self, candidates: Candidates, limits: Limits) -> None:
+        self._trials, self._limits = candidates, limits
         self._linked, self._leaders = follows(candidates, "group", "count"), leaders(candidates)
         places = np.flatnonzero(is_dip(candidates))
         dips, best, logs = candidates[places], candidates[self._leaders[places]], np.log(candidates["age"])
@@ -139,7 +140,7 @@ def _repeated(dips: Candidates, widths: Floats, rises: Floats) -> Flags:
     return repeated
 
 
-def _next_counts(candidates: Candidates, space: PolicySpace) -> Candidates:
+def _next_counts(candidates: Candidates, limits: Limits, most: int) -> Candidates:
     """Where a count beside the best is untried near its age: that count, and one midway to the next tried."""
     places, owner = np.unique(leaders(candidates), return_inverse=True)
     best, counts = candidates[places], candidates["count"]
@@ -147,7 +148,7 @@ def _next_counts(candidates: Candidates, space: PolicySpace) -> Candidates:
         np.abs(np.log(candidates["age"] / best["age"][owner])) < _NEAR
     )
     own = best["count"]
-    below, above = np.zeros_like(own), np.full_like(own, space.counts[-1] + 1)
+    below, above = np.zeros_like(own), np.full_like(own, most + 1)
     for extreme, tried, side in (
         (np.maximum, below, counts < own[owner]),
         (np.minimum, above, counts > own[owner]),
@@ -155,6 +156,6 @@ def _next_counts(candidates: Candidates, space: PolicySpace) -> Candidates:
         extreme.at(tried, owner[near & side], counts[near & side])
     new = np.array([own - 1, (own + below + 1) // 2, own + 1, np.minimum((own + above) // 2, 2 * own)])
     ages = best["age"] * np.exp(AROUND * _FIRST_STEP)
-    ages = np.where(np.isinf(ages), ages, np.clip(ages, *space.limits))
+    ages = np.where(np.isinf(ages), ages, np.clip(ages, *limits))
     untried = np.repeat([own - below > 1, above - own > 1], 2, axis=0)
     return make_candidates(best["group"], new, ages[:, None])[np.tile(untried.ravel(), len(ages))]

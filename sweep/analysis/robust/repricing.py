@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,34 @@ from ...solving.solution import Solution
 from ...solving.solver import Solver
 from ..columns.factors import factors_of
 from ..columns.outputs import as_floats, read_output
+from .candidates import Candidates
 
 if TYPE_CHECKING:
     from ...runs import Run
 
 # The most rows that are solved in one call.
 CHUNK = 2**18
-# Columns of rows, under names that no parameter can have: the group's number, and the optimum's cost.
-GROUP, LEAST = "its group", "its least"
+
+
+class Own(Enum):
+    """The keys of the columns that an analysis adds to rows. No name of a user's is one of them."""
+
+    GROUP = "the group's number"
+    LEAST = "the cost of the row's optimum"
+    SCORE = "by which rows are ranked"
+
+
+# The types of pandas know of no such keys.
+GROUP: Any = Own.GROUP
+LEAST: Any = Own.LEAST
+SCORE: Any = Own.SCORE
+
+
+def with_column(rows: pd.DataFrame, key: Own, values: Any) -> pd.DataFrame:
+    rows = rows.copy(deep=False)
+    rows[key] = values
+    return rows
+
 
 # A column, and what turns its cells into the numbers of their groups.
 Grouping = tuple[str, Callable[[pa.ChunkedArray], Indices]]
@@ -53,7 +74,8 @@ class RunPricer:
 
     def __init__(self, run: "Run", device: str = "auto") -> None:
         self.run, study = run, run.study
-        every = bind(study.problem, study.given).variables
+        self.model = bind(study.problem, study.given)
+        every = self.model.variables
         self.variables = tuple(name for name in every if name not in study.constants) or every
         self.freed = tuple(name for name in self.variables if name in study.given)
         self.count_name = next((name for name in self.variables if name != "T"), None)
@@ -98,7 +120,7 @@ class RunPricer:
         aim = self.run.study.aim
         blocks = self._scenarios(() if self.freed else self._found, grouping)
         for rows in map(self.optimise, blocks) if self.freed else blocks:
-            yield rows.drop(columns=aim).assign(**{LEAST: self.as_cost(rows[aim].to_numpy())})
+            yield with_column(rows.drop(columns=aim), LEAST, self.as_cost(rows[aim].to_numpy()))
 
     def as_cost(self, aim: Floats) -> Floats:
         """What is minimised, from the output that is optimised; and back. For availability, the time lost."""
@@ -115,9 +137,17 @@ class RunPricer:
             self._solvers[names] = Solver(self.problem, names, self.device)
         return self._solvers[names].solve(given, rows)
 
+    def named(self, policies: Candidates) -> dict[str, Any]:
+        """Their variables, under the study's names."""
+        return {name: policies["age" if name == "T" else "count"] for name in self.variables}
+
+    def parameters(self, rows: pd.DataFrame, places: Indices) -> dict[str, Any]:
+        """Those that the study gives, of the rows at `places`."""
+        return self._constants | {name: rows[name].to_numpy()[places] for name in self.varying}
+
     def paired(self, rows: pd.DataFrame, places: Indices, counts: Floats, ages: Floats) -> Priced:
         """The rows at `places`, each under its own policy."""
-        columns = self._constants | {name: rows[name].to_numpy()[places] for name in self.varying}
+        columns = self.parameters(rows, places)
         columns |= {name: ages if name == "T" else counts for name in self.variables}
         solution = self.solve({n: v for n, v in columns.items() if n not in self._unpriced}, len(places))
         costs = self.as_cost(solution.column(self.run.study.aim))

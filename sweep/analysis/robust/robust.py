@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from .least_mean import least_mean_cost
 from .least_regret import least_worst_regret
 from .policy_space import PolicySpace
 from .repricing import GROUP, LEAST, RunPricer
+from .time_left import planned_time_left
 
 OBJECTIVES = ("mean_cost", "worst_regret")
 INFORMATION = "value_of_information"
@@ -70,8 +72,9 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
         mean cost rate less that of the scenarios' own optima, and the ages at which that mean is within 1%
         and 5% of its least, from `T_low_1pct` to `T_high_1pct` and from `T_low_5pct` to `T_high_5pct`.
         If the study's objective is availability, the share of time lost takes the place of the cost rate.
-        With `current_age`, `time_left_median`, `time_left_low` and `time_left_high` are the median and the
-        90% range of the scenarios' own `time_left`.
+        With `current_age` the first has `time_left`: the one time at which to replace the unit in service,
+        with the least mean cost. `time_left_median`, `time_left_low` and `time_left_high` measure the doubt:
+        they are the median and the 90% range of the scenarios' own `time_left`.
 
     Raises
     ------
@@ -99,13 +102,13 @@ def decide(pricing: RunPricer, population: Population, objectives: tuple[str, ..
     with np.errstate(all="ignore"):
         for groups, cohort in population.cohorts():
             table, found = _search(pricing, cohort, objectives)
-            tables.append(table.assign(**{GROUP: groups[table.index]}))
+            tables.append(table.set_axis(groups[table.index]))
             facts.append(found.set_axis(groups))
     every, known = range(len(population.sizes)), pd.concat(facts)
     if by is None and known["hopeless"].any():
         raise NoFinitePolicy(f"{run.path}: {_HOPELESS}")
-    keys = pd.MultiIndex.from_product([every, objectives], names=[GROUP, "objective"])
-    policies = pd.concat(tables).set_index(keys.names).reindex(keys).reset_index("objective")
+    keys = pd.MultiIndex.from_product([every, objectives], names=[None, "objective"])
+    policies = pd.concat(tables).set_index("objective", append=True).reindex(keys).reset_index("objective")
     if pricing.count_name:
         policies = policies.astype({pricing.count_name: "Int64" if by else "int64"})
     if by:
@@ -146,17 +149,17 @@ def _search(
     more = {INFORMATION: figures["excess"].clip(lower=0).to_numpy()}
     if space.has_age:
         more |= good_ages.good_ages(evaluator, space, cheapest, figures["mean"].to_numpy())
-    left = {}
+    left: dict[str, Any] = {}
     if pricing.has_time_left:
         times = DiskColumn(rows[in_service.OUTPUT] for rows in cohort.blocks())
         left = dict(zip(TIME_LEFT, times.quantiles(list(TIME_LEFT.values()), cohort.sizes), strict=True))
+        planned = planned_time_left(evaluator, cheapest[~hopeless])
     chosen = [(cheapest, figures)]
     if "worst_regret" in objectives:
         chosen.append(least_worst_regret(evaluator, space, cheapest, figures))
     tables = []
     for objective, (policies, its) in zip(objectives, chosen, strict=True):
-        variables = {name: policies["age" if name == "T" else "count"] for name in pricing.variables}
-        columns = {"objective": objective, **variables, "mean_cost_rate": its["cost_rate"]}
+        columns = {"objective": objective, **pricing.named(policies), "mean_cost_rate": its["cost_rate"]}
         columns |= {name: its[name] for name in REGRET_SHARES}
         columns |= more if objective == "mean_cost" else dict.fromkeys(more, np.nan)
         if "unplanned" in its:
@@ -164,6 +167,8 @@ def _search(
             columns["saving"] = saving.where(saving > -np.inf).mask(its["cost_rate"] == 0, 0)
         if "availability" in pricing.run.study.results:
             columns["mean_availability"] = its["availability"]
+        if left:
+            left[in_service.OUTPUT] = planned if objective == "mean_cost" else np.nan
         tables.append(pd.DataFrame(columns | left)[~hopeless])
     return pd.concat(tables), _facts(evaluator, space, [policies for policies, _ in chosen]).assign(
         hopeless=hopeless

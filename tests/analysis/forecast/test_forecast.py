@@ -8,8 +8,10 @@ import pytest
 from scipy import special, stats
 
 import sweep
+from sweep.analysis.forecast import forecast
 from sweep.analysis.forecast.replications import Replications
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
+from sweep.runs import progress
 
 COSTS = {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
 pytestmark = pytest.mark.filterwarnings("ignore:The study has no current_age")
@@ -117,6 +119,22 @@ def test_assets_share_the_draw_of_what_is_uncertain(run):
     assert frame.cost_se[0] < 0.003 * frame.cost[0]
     expected = special.pdtrik(0.15, 100), special.pdtrik(0.85, 400)
     assert (frame.cost_low[0], frame.cost_high[0]) == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize("changes", [{"shape": 2, "p": 1}, {"shape": 1, "p": 0}], ids=["cycles", "repairs"])
+def test_a_horizon_in_the_wrong_unit_is_refused_before_any_work(run, monkeypatch, changes):
+    folder = run({"scale": [2, 3]} | COSTS | changes, time_unit="years")
+    monkeypatch.setattr(forecast, "choose_plan", None)
+    with pytest.raises(SweepError, match="horizon of 87600 is read in years"):
+        sweep.forecast(folder, horizon=87600, step=8760)
+
+
+def test_a_long_forecast_shows_its_progress(run, monkeypatch, capsys):
+    folder = run({"shape": 2, "scale": 2, "p": 1} | COSTS)
+    monkeypatch.setattr(progress, "_LOG_GAP", (0, 0))
+    sweep.forecast(folder, horizon=20, step=10)
+    shares = [int(line.partition("%")[0]) for line in capsys.readouterr().err.splitlines()]
+    assert shares[0] < 20 and any(40 < share < 60 for share in shares) and shares[-1] == 100
 
 
 @pytest.mark.parametrize("pairs", [20, 100])
