@@ -83,7 +83,8 @@ class Keeping:
         if costs.discount:
             rate = costs.discount.rate
             values = exp(-rate * times[:-1])
-            paid, running = paid * values, (running + rate * paid[:-2]) * values[:-2]
+            paid = jnp.where(values > 0, paid * values, 0)
+            running = running * values[:-2] + rate * paid[:-2]
             length *= values[-2] * exprel(-rate * length)
         return {
             "rise": paid[-1] + per_time * survival[-1] * length + span * (weights * inner * running).sum()

@@ -110,6 +110,7 @@ def test_the_page_opens_with_the_policy_of_least_mean_cost(pages, runs):
 
 def test_a_large_fleet_shows_its_earliest_assets(runs, tmp_path, monkeypatch):
     monkeypatch.setattr(recommendation, "MOST_SHOWN", 2)
+    monkeypatch.setattr(overview_module, "MOST_SHOWN", 2)
     monkeypatch.setattr(page_module, "FIGURES", defaultdict(lambda: lambda *_: []))
     text = Page(sweep.report(runs("named"), tmp_path / "a.html")).text.partition("Findings")[0]
     assert re.findall(r"P\d+", text) == ["P9", "P007"] and "2 of 3" in text and "Together" not in text

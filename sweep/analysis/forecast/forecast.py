@@ -125,7 +125,7 @@ def look_ahead(
         raise InputError(
             f"{count:,} groups in {len(ends):,} periods are over {MOST_LINES:,} rows; {remedy}", "by"
         )
-    play = _Play(assets, groups, ends, Executor(pricing.device), np.random.default_rng(int(seed)))
+    play = _Play(assets, groups, ends, pricing.executor, np.random.default_rng(int(seed)))
     shortfall = play.until_precise()
 
     lines = np.tile(np.append(0, ends[:-1]), count), np.tile(ends, count), *play.cells.mean
@@ -198,7 +198,7 @@ class _Play:
         at_once = max(1, min(_UNITS, _CELLS // len(self.ends)) // (2 * len(self.assets)))
         while True:
             size = 2 * len(self.assets)
-            with closing(Progress(size * wanted, size * totals.pairs, noun="histories")) as progress:
+            with closing(Progress(size * wanted, size * totals.pairs)) as progress:
                 while totals.pairs < wanted:
                     self._add_pairs(min(at_once, wanted - totals.pairs), progress)
             # An event that is not to be expected even once has no precise count within reach.

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...execution.devices import settle_kind
+from ...execution.executor import Executor
 from ...models import bind
 from ...models.gpp import in_service
 from ...models.problem import COUNT_LIMIT, Problem
@@ -88,7 +89,7 @@ class RunPricer:
         self.varying = [name for name in given if name not in study.constants]
         self._constants = {name: study.constants[name] for name in given if name in study.constants}
         self._repeating = [f for f in factors_of(study) if f.kind == "axis" and f.parameters[0] in self.freed]
-        self.device = settle_kind(device, study.size)
+        self.executor = Executor(settle_kind(device, study.size))
         self._solvers: dict[frozenset[str], Solver] = {}
 
     def _problem(self) -> Problem:
@@ -134,7 +135,7 @@ class RunPricer:
     def solve(self, given: dict[str, Any], rows: int) -> Solution:
         names = frozenset(given)
         if names not in self._solvers:
-            self._solvers[names] = Solver(self.problem, names, self.device)
+            self._solvers[names] = Solver(self.problem, names, self.executor)
         return self._solvers[names].solve(given, rows)
 
     def named(self, policies: Candidates) -> dict[str, Any]:

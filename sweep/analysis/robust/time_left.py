@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...execution.executor import Executor
 from ...kernels.gpp.keeping import END, START, Keeping
 from ...kernels.renewal.cycle import COSTS
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIME_COST_RATE, Economy
@@ -28,6 +27,10 @@ from .repricing import GROUP
 _STEP, _MOST_STEPS, _MARGINS = 0.15, 200, (2.5, 1.0)
 # Growing steps beyond those. The first time stands for now, and the last for never.
 _BELOW, _ABOVE = np.array([14, 6, 3, 2, 1, 0.5]), np.array([0.3, 0.7, 1.2, 2, 3, 5, 8, 16, 32])
+# Where new units are run to failure, the rare ones that last longest can hold most of the time.
+_TAIL = np.arange(2.0, 240, 2)
+# Those long steps are good to about this share of a cycle's cost, so a shallower dip among them is none.
+_ROUGH = 1e-5
 _LIMITS = float(np.exp(-_BELOW[0])), np.inf
 
 
@@ -53,7 +56,6 @@ class _MeanValue:
 
     def __init__(self, evaluator: PolicyEvaluator, policies: Candidates) -> None:
         self.evaluator, self.policies, cohort = evaluator, policies, evaluator.cohort
-        self.executor = Executor(evaluator.pricing.device)
         # The total cost of a cycle in each group, of which ties are a share; and whether one never ends.
         self.size, self.endless = np.zeros(len(cohort.sizes)), np.zeros(len(cohort.sizes), bool)
         self.held = None if cohort.streamed else list(self._units())
@@ -65,11 +67,12 @@ class _MeanValue:
         reach = np.fmax(logs.max().max(axis=1).to_numpy() - low, _MARGINS[0]) + _MARGINS[1]
         groups, steps = policies["group"], np.minimum(np.ceil(reach / _STEP), _MOST_STEPS).astype(np.intp)
         owner = np.repeat(groups, steps[groups] + 1)
-        self.scale = np.exp(low)
+        self.scale, self.reach, lasting = np.exp(low), reach, groups[np.isinf(policies["age"])]
         self.grid = ordered(
             make_candidates(owner, 1, np.exp(ranges(0 * groups, steps[groups] + 1) * (reach / steps)[owner])),
             make_candidates(groups[:, None], 1, np.exp(-_BELOW)),
             make_candidates(groups[:, None], 1, np.exp(reach[groups, None] + _ABOVE)),
+            make_candidates(lasting[:, None], 1, np.exp(reach[lasting, None] + _TAIL)),
         )
         self.times = np.where(self.grid["age"] > _LIMITS[0], self.grid["age"], 0)
 
@@ -104,7 +107,9 @@ class _MeanValue:
                     taken(read, row) | {START: starts[trial], END: stops[trial]},
                     np.empty(len(row)),
                 )
-                self.executor.run(kernel, asked, range(len(row)), {"rise": found}, "float64")
+                self.evaluator.pricing.executor.run(
+                    kernel, asked, range(len(row)), {"rise": found}, "float64"
+                )
                 # What is not a number is a count of failures that has overflowed.
                 sums += np.bincount(trial, np.where(np.isnan(found), np.inf, found), len(ends))
         return sums / np.where(self.size > 0, self.size, 1)[ends["group"]]
@@ -121,9 +126,11 @@ class _MeanValue:
         grid["loss"][later] = self._rises(np.roll(self.times, 1)[later], grid[later])
         for losses in np.split(grid["loss"], np.flatnonzero(~later)[1:]):
             losses.cumsum(out=losses)
-        scan = grid.copy()
-        scan["age"][np.roll(~later, -1)] = np.inf
-        best = least(self._loss, scan, _LIMITS, 1, mean=True)
+        never = grid[np.roll(~later, -1)]
+        never["age"] = np.inf
+        gaps = grid["loss"] - never["loss"][np.cumsum(~later) - 1]
+        is_level = (np.log(grid["age"]) > self.reach[grid["group"]] + _STEP) & ~(np.abs(gaps) > _ROUGH)
+        best = least(self._loss, np.concatenate([grid[~is_level], never]), _LIMITS, 1, mean=True)
         times = np.where(best["age"] > _LIMITS[0], best["age"] * self.scale[best["group"]], 0)
         # As in one scenario, a unit is not given up for successors that will be kept for ever.
         return np.where(self.endless[best["group"]], np.inf, times)

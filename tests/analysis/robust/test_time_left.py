@@ -100,9 +100,9 @@ def test_a_new_unit_without_doubt_about_its_life_has_the_policys_age_left(tmp_pa
     np.testing.assert_allclose(plan.time_left, plan["T"] - [0, 1.5], rtol=1e-5)
 
 
-@pytest.mark.parametrize("p", [0, 1])
+@pytest.mark.parametrize("p", [0, 0.02, 1])
 def test_a_unit_that_never_wears_is_kept(tmp_path, p):
-    plan = plan_of(solved(tmp_path, ROW | {"shape": [0.7, 1], "theta": 0, "p": p}))
+    plan = plan_of(solved(tmp_path, ROW | {"shape": [0.51, 0.9, 1], "theta": 0, "p": p}))
     assert (plan.time_left == np.inf).all()
 
 
