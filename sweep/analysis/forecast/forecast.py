@@ -198,7 +198,7 @@ class _Play:
         at_once = max(1, min(_UNITS, _CELLS // len(self.ends)) // (2 * len(self.assets)))
         while True:
             size = 2 * len(self.assets)
-            with closing(Progress(size * wanted, size * totals.pairs)) as progress:
+            with closing(Progress(size * wanted, size * totals.pairs, noun="histories")) as progress:
                 while totals.pairs < wanted:
                     self._add_pairs(min(at_once, wanted - totals.pairs), progress)
             # An event that is not to be expected even once has no precise count within reach.
