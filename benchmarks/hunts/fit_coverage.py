@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import integrate, optimize
 
 import sweep
+from sweep.fitting.candidates import Candidate
 from sweep.fitting.draws import draw_parameters
-from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records
 
 from .. import fit_samples

@@ -22,13 +22,19 @@ BLOCK_TERMS = 16
 TILE_BLOCKS = 104
 MOST_TILES = 32
 CALL_BLOCKS = MOST_TILES * TILE_BLOCKS
+# The derivatives in a parameter below this are per step of its own size, since 1/x² would overflow.
+TINY = 1e-110
 
 
 def _with_derivative(function: Callable[[Row], Any], name: str) -> Callable[[Row], Any]:
     """`function` paired with its derivative in one parameter. Laws promise forward mode only."""
-    return lambda row: jax.jvp(
-        lambda x: function({**row, name: x}), (row[name],), (jnp.ones_like(row[name]),)
-    )
+
+    def paired(row: Row) -> Any:
+        value = lax.stop_gradient(row[name])
+        step = jnp.where((value > 0) & (value < TINY), value, 1)
+        return jax.jvp(lambda x: function({**row, name: x}), (row[name],), (step,))
+
+    return paired
 
 
 def _tile_sums(kind: AgeTerms, values: Array, fields: Array) -> Array:

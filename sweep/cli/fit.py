@@ -1,5 +1,6 @@
 """`sweep fit`. It prints without pandas, whose import would take longer than a small fit."""
 
+import contextlib
 import csv
 import io
 import math
@@ -40,39 +41,67 @@ def fit(
     by: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Fit each value of this column apart.")
     ] = None,
+    mode: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="Fit each failure mode in this column, with the others censored."
+        ),
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A known parameter, such as shape=2.5; may be repeated."),
+    ] = None,
     time_unit: Annotated[
         str | None, typer.Option(metavar="UNIT", help="Turns dates into ages: hours, days, years and so on.")
     ] = None,
     read: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=VALUE", help="A reading option, such as date_order=day-first; may be repeated."
+            metavar="KEY=VALUE",
+            help="A reading option, such as assets=register.csv or until=2025-12-31; may be "
+            "repeated. Others are rename, events, since, same_failure_within, time_is and date_order.",
         ),
     ] = None,
     format: Format = "table",
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a page with figures.")
     ] = None,
+    lives: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the records as they were understood, as CSV."),
+    ] = None,
 ) -> None:
     """Estimate lifetime laws, and what repairs do, from failure records."""
     with uncollected():
+        from ..fitting.candidates import check_choices
         from ..fitting.cautions import cautions
-        from ..fitting.comparison import Comparison, check_choices
+        from ..fitting.comparison import Comparison, check_labels
         from ..fitting.intervals import LEVEL
 
         spare_gpus()
         from ..fitting.logs.options import FlagOptions
-        from ..fitting.logs.reading import read_records
+        from ..fitting.logs.reading import read_log
 
     check_format(format)
-    laws, repairs = check_choices(law, repair, by)
-    options = FlagOptions.parse(_settings(read or []) | {"file": str(records)}, "--read")
-    if report:
+    laws, repairs, known = check_choices(law, repair, _settings(fixed or [], "--fixed", "shape=2.5"))
+    check_labels(by, mode)
+    settings = _settings(read or [], "--read", "date_order=day-first")
+    options = FlagOptions.parse(settings | {"file": str(records)}, "--read")
+    if report or lives:
         from ..reporting.fit import publishing
 
-        report = publishing.page_target(report, records)
-    comparison = Comparison.of(read_records(options, by, time_unit), laws, repairs)
-    notes = [*comparison.records.notes, *cautions(comparison)]
+        report = report and publishing.page_target(report, options)
+        lives = lives and publishing.target(lives, ("csv",), options)
+    understood, plain = read_log(options, by, time_unit, mode=mode, repairs=repairs)
+    say(understood.account)
+    for remark in (*understood.notes, *(f"warning: {warning}" for warning in understood.warnings)):
+        say(remark)
+    if lives:
+        publishing.write_lives(plain, understood, lives)
+        say(f"Wrote {counted(len(plain.spells), 'row')} to {lives}.")
+    del plain
+    comparison = Comparison.of(understood, laws, repairs, known)
+    notes = cautions(comparison)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A group's name may be in a script that the terminal lacks.
         sys.stdout.reconfigure(encoding="utf-8" if format == "csv" else None, errors="backslashreplace")
@@ -85,17 +114,22 @@ def fit(
     for note in notes:
         say(note)
     if report:
-        publishing.write_page(comparison, notes, options, report)
+        publishing.write_page(comparison, [*understood.notes, *notes], options, report)
         say(f"Wrote {report}; open it in a browser.")
 
 
-def _settings(lines: list[str]) -> dict[str, Any]:
+def _settings(lines: list[str], flag: str, example: str) -> dict[str, Any]:
     """Each line is TOML, but a plain word needs no quotes. Tables given twice are merged."""
     settings: dict[str, Any] = {}
     for line in lines:
+        if line.startswith("{"):
+            # A whole table, as a study has it.
+            with contextlib.suppress(tomllib.TOMLDecodeError):
+                settings |= tomllib.loads(f"value = {line}")["value"]
+                continue
         key, equals, text = (part.strip(" ") for part in line.partition("="))
         if not equals:
-            raise InputError(f"{line!r} should be a key and its value, as in date_order=day-first", "--read")
+            raise InputError(f"{line!r} should be a key and its value, as in {example}", flag)
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..messages import counted
+from ..messages import counted, together
+from .candidates import Candidate
 from .comparison import Comparison
-from .estimation import Candidate, CandidateFit, fit_candidates
+from .estimation import CandidateFit, fit_candidates
 from .intervals import LEVEL
 from .spells import Flags
 from .status import REASONS, FitStatus
@@ -23,22 +24,25 @@ def cautions(comparison: Comparison) -> list[str]:
 def _about(comparison: Comparison, chosen: Flags, sentence: str) -> Iterator[str]:
     """The `sentence`, with the groups that it is true of."""
     records, groups = comparison.records, np.flatnonzero(chosen)
-    if len(groups) and records.by is None:
+    if len(groups) and not records.names(0):
         yield f"{sentence[0].upper()}{sentence[1:]}."
     elif len(groups):
-        names = ", ".join(f"{str(records.labels[group])[:60]!r}" for group in groups[:_GROUPS_NAMED])
+        names = ", ".join(
+            " ".join(repr(str(name)[:60]) for name in records.names(group))
+            for group in groups[:_GROUPS_NAMED]
+        )
         others = (
             f" and {counted(len(groups) - _GROUPS_NAMED, 'other')}" if len(groups) > _GROUPS_NAMED else ""
         )
-        yield f"For {records.by} {names}{others}: {sentence}."
+        yield f"For {together(records.keys(groups))} {names}{others}: {sentence}."
 
 
 def _named(fits: Sequence[CandidateFit], among: Sequence[CandidateFit]) -> str:
     """As in `of gamma under repair 'partial'`, leaving out what goes without saying."""
     laws_of: dict[str, list[str]] = {}
-    for law, repair in (fit.candidate for fit in fits):
+    for law, repair, _ in (fit.candidate for fit in fits):
         laws_of.setdefault(repair, []).append(law)
-    every_law, every_repair = map(set, zip(*(fit.candidate for fit in among), strict=True))
+    every_law, every_repair = map(set, zip(*(fit.candidate[:2] for fit in among), strict=True))
     parts = [
         (f" of {', '.join(laws)}" if set(laws) != every_law else "")
         + (f" under repair '{repair}'" if len(every_repair) > 1 else "")
@@ -61,12 +65,15 @@ def _missing(comparison: Comparison) -> Iterator[str]:
 def _wear(comparison: Comparison) -> Iterator[str]:
     """Judged by the Weibull shape under each group's best repair. Other shapes mean other things."""
     fits, best = comparison.fits, comparison.ranks[:, 0]
+    fixed = fits[0].candidate.fixed
+    if fixed.keys() - {"theta", "age_kept"}:
+        return
     fitted = np.any([fit.status == FitStatus.OK for fit in fits], axis=0)
     repair_of = np.array([fit.candidate.repair for fit in fits])[best]
     for repair in dict.fromkeys(fit.candidate.repair for fit in fits):
         if not (chosen := fitted & (repair_of == repair)).any():
             continue
-        judge = Candidate("weibull", repair)
+        judge = Candidate("weibull", repair, fixed)
         weibull = [fit for fit in fits if fit.candidate == judge] or fit_candidates(
             comparison.records, [judge]
         )
@@ -83,7 +90,7 @@ def _wear(comparison: Comparison) -> Iterator[str]:
 
 def _theta(comparison: Comparison) -> Iterator[str]:
     harmful = [fit.status == FitStatus.OK for fit in comparison.fits if fit.candidate.repair == "harmful"]
-    if np.any(harmful):
+    if np.any(harmful) and "theta" not in comparison.fits[0].candidate.fixed:
         spells = comparison.records.spells
         few = np.any(harmful, axis=0) & (spells.total(spells.last & (spells.end > 0)) < FEW_UNITS)
         yield from _about(

@@ -1,21 +1,18 @@
 """Every candidate's fit to every group, ranked, and as tables."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_choice
-from ..kernels.laws.plain import LAWS
+from ..errors import InputError
 from ..numeric import Indices, ranges
-from .estimation import QUANTITIES, Candidate, CandidateFit, fit_candidates
-from .likelihood import REPAIRS
+from .candidates import Candidate
+from .estimation import QUANTITIES, CandidateFit, fit_candidates
 from .spells import FailureRecords
 from .status import STATUS_NAMES
 
-Choices = str | Sequence[str] | None
 TableColumns = dict[str, np.ndarray]
 
 _RESULT_COLUMNS = ("law", "repair", "log_likelihood", "aic", "failures", "status", "parameter", *QUANTITIES)
@@ -23,18 +20,10 @@ _RESULT_COLUMNS = ("law", "repair", "log_likelihood", "aic", "failures", "status
 _TIE = 1e-6
 
 
-def check_choices(law: Choices, repair: Choices, by: str | None) -> tuple[list[str], list[str]]:
-    """The laws and repairs asked for, checked before any record is read."""
-    if by in _RESULT_COLUMNS:
-        raise InputError(f"{by!r} is a column of the results; rename it in the records", "by")
-    return _chosen(law, LAWS, "law"), _chosen(repair, REPAIRS, "repair")
-
-
-def _chosen(given: Choices, choices: Collection[str], place: str) -> list[str]:
-    names = [] if given is None else given if isinstance(given, list | tuple) else [given]
-    for name in names:
-        require_choice(name, choices, place)
-    return [name for name in choices if name in names]
+def check_labels(by: str | None, mode: str | None) -> None:
+    for key, name in {"by": by, "mode": mode}.items():
+        if name in _RESULT_COLUMNS:
+            raise InputError(f"{name!r} is a column of the results; rename it in the records", key)
 
 
 @dataclass(frozen=True)
@@ -43,13 +32,19 @@ class Comparison:
     fits: list[CandidateFit]
 
     @classmethod
-    def of(cls, records: FailureRecords, laws: Sequence[str], repairs: Sequence[str]) -> "Comparison":
-        """An empty list stands for all that apply."""
+    def of(
+        cls,
+        records: FailureRecords,
+        laws: Sequence[str],
+        repairs: Sequence[str],
+        fixed: Mapping[str, float] = {},
+    ) -> "Comparison":
+        """No `repairs` stands for all that apply."""
         for repair in repairs:
             if repair not in records.repairs:
                 raise InputError(f"{repair!r} {records.other_repairs}", "repair", records.name)
-        candidates = [Candidate(law, repair) for repair in repairs or records.repairs for law in laws or LAWS]
-        return cls(records, fit_candidates(records, candidates))
+        candidates = [Candidate(law, repair, fixed) for repair in repairs or records.repairs for law in laws]
+        return cls(records, fit_candidates(records, [each for each in candidates if each.free]))
 
     @cached_property
     def ranks(self) -> Indices:
@@ -70,12 +65,8 @@ class Comparison:
         return self.ranks.ravel(), np.repeat(np.arange(len(self.ranks)), len(self.fits))
 
     def _keys(self, fit: Indices, group: Indices) -> TableColumns:
-        by, labels = self.records.by, self.records.labels
-        laws, repairs = np.array([each.candidate for each in self.fits], dtype=object).T
-        named: dict[str, Any] = (
-            {by: np.array(labels, dtype=object if isinstance(labels[0], str) else None)[group]} if by else {}
-        )
-        return named | {"law": laws[fit], "repair": repairs[fit]}
+        laws, repairs = np.array([each.candidate[:2] for each in self.fits], dtype=object).T
+        return self.records.keys(group) | {"law": laws[fit], "repair": repairs[fit]}
 
     def models(self) -> TableColumns:
         fit, group = self._order()

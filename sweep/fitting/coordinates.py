@@ -1,6 +1,6 @@
 """The scales on which parameters are searched, and how a law's parameters follow the unit of time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from .program import TermBlocks
 _FAR = 250.0
 # For a number with no unit. A shape of a million tells lives apart by their seventh digit.
 _FAR_PURE = 14.0
+# The rate of a new unit under a steep Gompertz law can be nearly as small as a float.
+_FAR_RATE = 690.0
 
 
 class Coordinates:
@@ -30,7 +32,8 @@ class Coordinates:
         self._logarithmic = np.array([[domain.open_low] for domain in domains])
         self.ends = np.array([[domain.low, domain.high] for domain in domains], dtype=float)
         self._origin = np.where(self._logarithmic, self.ends[:, :1], 0)
-        self.far = np.where(pure, _FAR_PURE, np.full(len(domains), _FAR))[:, None]
+        far = [_FAR_RATE if each.name == "rate" and each.domain.open_low else _FAR for each in parameters]
+        self.far = np.where(pure, _FAR_PURE, far)[:, None]
         self.low, self.high = np.hsplit(np.clip(self.of(self.ends), -self.far, self.far), 2)
         # Values of 1, or the middle of a domain with two ends.
         middles = [
@@ -88,6 +91,13 @@ class TimePowers(NamedTuple):
 def cumulative_hazard(law: Law, values: Floats, log_ages: Floats) -> Floats:
     """Λ at each age, under the parameters in that column of `values`."""
     return -_single_terms(law, values, log_ages, exposure=1)[0]
+
+
+def can_fail_when_new(law: Law, fixed: Mapping[str, float]) -> bool:
+    """Whether the hazard at age 0 is finite and above 0, whatever the parameters that are not `fixed`."""
+    values = np.array([[fixed.get(each.name, 0.7)] * 2 for each in law.parameters])
+    log_hazards = _single_terms(law, values, np.array([-60.0, -70.0]), failures=1)[0]
+    return bool(abs(log_hazards[0] - log_hazards[1]) < 1e-9)
 
 
 def _single_terms(law: Law, values: Floats, log_ages: Floats, **weight: float) -> Floats:

@@ -18,9 +18,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..numeric import Floats, Indices, ranges, splitmix64
-from .estimation import Candidate, batches, search
-from .likelihood import REPAIRS, Likelihood
-from .major import major_quantile
+from .candidates import Candidate
+from .estimation import batches, search
+from .likelihood import Likelihood
+from .major import major_quantile, pooled_majors
 from .maxima import Maxima
 from .newton import Quadratic, subset
 from .profiles import descend
@@ -42,18 +43,20 @@ class Draws(NamedTuple):
 def draw_parameters(
     records: FailureRecords, candidate: Candidate, group: ArrayLike, draw: ArrayLike, seed: int = 0
 ) -> Draws:
-    """Draw number `draw` of the group at place `group` of `records.labels`, for each row of those two.
+    """Draw number `draw` of the group at place `group` of `records.spells`, for each row of those two.
 
     A row depends on its group's records and label, its number and the seed, and not on the other rows.
     """
     group, draw = (np.ravel(each).astype(np.intp) for each in np.broadcast_arrays(group, draw))
-    spells, size = records.spells, len(candidate.parameters)
+    spells, size = records.spells, len(candidate.free)
     wanted, place = np.unique(group, return_inverse=True)
-    shares = _uniform([records.labels[each] for each in wanted], place, draw, seed, size + 1)
+    shares = _uniform(
+        [" ".join(map(str, records.names(each) or [None])) for each in wanted], place, draw, seed, size + 1
+    )
     values, status = np.full((size, len(group)), np.nan), np.zeros(spells.groups, np.int8)
     failures = spells.total(spells.failed)
     if len(wanted):
-        status[wanted] = screen(spells.of_groups(wanted), candidate.repair)
+        status[wanted] = screen(spells.of_groups(wanted), candidate)
     for groups in batches(spells, wanted[status[wanted] == FitStatus.OK]):
         likelihood, maxima = search(spells.of_groups(groups), candidate)
         status[groups] = maxima.status
@@ -64,15 +67,16 @@ def draw_parameters(
             widening = np.sqrt(1 + size / failures[group[some]])
             values[:, some] = at_scores(likelihood, maxima, owners, ndtri(shares[1:, some]) * widening)
     missing = np.isnan(values).any(0)
-    parameters = dict(zip(candidate.parameters, values, strict=True))
+    parameters = candidate.with_fixed(values)
     if records.has_major:
-        p = major_quantile(spells.total(spells.major)[group], failures[group], shares[0])
+        majors, of_all = pooled_majors(records)
+        p = major_quantile(majors[group], of_all[group], shares[0])
         parameters["p"] = np.where(missing, np.nan, p)
     reasons = np.array([REASONS.get(each, UNBOUNDED) for each in FitStatus], dtype=object)
     return Draws(parameters, np.where(missing, reasons[status[group]], ""))
 
 
-def _uniform(labels: list[object], place: Indices, draw: Indices, seed: int, lines: int) -> Floats:
+def _uniform(labels: list[str], place: Indices, draw: Indices, seed: int, lines: int) -> Floats:
     streams = [xxhash.xxh3_64_intdigest(f"{seed} {label}".encode(errors="replace")) for label in labels]
     counters = draw.astype(np.uint64) * np.uint64(lines) + np.arange(lines, dtype=np.uint64)[:, None]
     return ((splitmix64(counters + np.array(streams, np.uint64)[place]) >> 12) + 0.5) * 2.0**-52
@@ -83,7 +87,7 @@ def at_scores(likelihood: Likelihood, maxima: Maxima, owners: Indices, scores: F
     values = np.full(scores.shape, np.nan)
     # The repair's effect, then shapes, then scales: given the others, a scale is always well determined.
     order = sorted(range(len(scores)), key=lambda index: not likelihood.powers.pure[index])
-    if REPAIRS[likelihood.repair]:
+    if likelihood.effect:
         order.insert(0, order.pop(order.index(len(scores) - 1)))
     sides, falls = np.where(scores < 0, -1.0, 1.0), scores**2 / 2
     level = maxima.best.value[owners] - falls[order[0]]

@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ..execution.cores import usable_cores
 from ..kernels.fitting.sums import BLOCK_TERMS
-from ..kernels.laws.plain import LAWS
 from ..numeric import Floats, Indices, spans
+from .candidates import Candidate
 from .intervals import profile_interval, standard_errors
-from .likelihood import REPAIRS, Likelihood
+from .likelihood import Likelihood
 from .major import major_estimates
 from .maxima import Maxima, find_maxima
 from .spells import FailureRecords, Spells
@@ -22,16 +21,6 @@ from .status import FitStatus, Statuses, screen
 QUANTITIES = ("estimate", "standard_error", "low", "high")
 # Groups are searched together up to about this many spells: enough to outweigh Python's share of a step.
 _BATCH_SPELLS = 2**19
-
-
-class Candidate(NamedTuple):
-    law: str
-    repair: str
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """Those that the ages of failure are fitted by, which leaves out `p`."""
-        return tuple(parameter.name for parameter in (*LAWS[self.law].parameters, *REPAIRS[self.repair]))
 
 
 @dataclass(frozen=True)
@@ -47,7 +36,7 @@ class CandidateFit:
 
     @property
     def aic(self) -> Floats:
-        return 2 * len(self.candidate.parameters) - 2 * self.log_likelihood
+        return 2 * len(self.candidate.free) - 2 * self.log_likelihood
 
     def of(self, parameter: str) -> Floats:
         """A line for each of `QUANTITIES`."""
@@ -66,7 +55,7 @@ def batches(spells: Spells, groups: Indices) -> Iterator[Indices]:
 
 def search(spells: Spells, candidate: Candidate) -> tuple[Likelihood, Maxima]:
     """For groups that have passed `screen`."""
-    likelihood = Likelihood(spells, LAWS[candidate.law], candidate.repair)
+    likelihood = Likelihood(spells, candidate)
     maxima = find_maxima(likelihood)
     # A coefficient can be beyond the range of a float in the records' unit of time.
     values = likelihood.user_values(np.arange(spells.groups), maxima.best.z)
@@ -85,19 +74,18 @@ def _fill(fit: CandidateFit, spells: Spells, groups: Indices) -> None:
     numbers = [estimate, standard_errors(likelihood, maxima), np.fmin(low, estimate), np.fmax(high, estimate)]
     fit.status[groups] = maxima.status
     fit.log_likelihood[groups] = maxima.best.value + likelihood.offset
-    fit.numbers[:, : len(estimate), groups] = numbers
+    fit.numbers[:, np.array(fit.candidate.free)[:, None], groups] = numbers
 
 
 def fit_candidates(records: FailureRecords, candidates: Sequence[Candidate]) -> list[CandidateFit]:
     spells, fits = records.spells, []
-    screened = {repair: screen(spells, repair) for repair in {candidate.repair for candidate in candidates}}
     for candidate in candidates:
         parameters = (*candidate.parameters, *["p"] * records.has_major)
         numbers = np.empty((len(QUANTITIES), len(parameters), spells.groups))
+        for name, value in candidate.fixed.items():
+            numbers[:, parameters.index(name)] = [[value], [np.nan], [value], [value]]
         fits.append(
-            CandidateFit(
-                candidate, parameters, screened[candidate.repair].copy(), np.empty(spells.groups), numbers
-            )
+            CandidateFit(candidate, parameters, screen(spells, candidate), np.empty(spells.groups), numbers)
         )
     jobs = [
         (fit, groups)

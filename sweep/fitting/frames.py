@@ -1,14 +1,16 @@
 """`sweep.fit`."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from .candidates import check_choices
 from .cautions import cautions
-from .comparison import Comparison, check_choices
+from .comparison import Comparison, check_labels
 from .logs.reading import read_records
 
 
@@ -16,12 +18,14 @@ from .logs.reading import read_records
 class Fit:
     """`models` has a row for each group, law and repair, the best first; `estimates` one for each parameter.
 
-    `notes` say in words why a fit is missing, what the records cannot show, and how they were read.
+    `account` says what was understood of the records. `notes` say in words what was assumed or left out,
+    why a fit is missing, and what the records cannot show.
     """
 
     models: pd.DataFrame
     estimates: pd.DataFrame
     notes: tuple[str, ...]
+    account: str = ""
 
 
 def fit(
@@ -31,6 +35,8 @@ def fit(
     repair: str | Sequence[str] | None = None,
     by: str | None = None,
     time_unit: str | None = None,
+    mode: str | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> Fit:
     """Fit lifetime laws to failure records by maximum likelihood, and rank them by AIC.
 
@@ -38,7 +44,8 @@ def fit(
     ----------
     records
         A CSV, TSV, xlsx or Parquet file, or a data frame, of lifetimes or histories. A dict holds either
-        under `file`, beside reading options such as `decimal`, `rename`, `date_order` and `events`.
+        under `file`, beside reading options such as `rename`, `events`, `assets` (the register, in any of
+        the same forms), `since`, `until`, `same_failure_within` and `time_is`.
     law
         One plain law or several. By default, all.
     repair
@@ -48,19 +55,30 @@ def fit(
         A column whose values split the records into groups, each with fits of its own.
     time_unit
         The unit in which dates become ages, such as `hours`, `days` or `years`.
+    mode
+        A column that names each failure's mode. Each mode is fitted with the others counted as still running.
+    fixed
+        Parameters that are known and not estimated, such as `{"shape": 2.5}`.
 
     Returns
     -------
     Fit
-        `models` has the columns [by], law, repair, log_likelihood, aic, failures and status.
-        `estimates` has [by], law, repair, parameter, estimate, standard_error, low and high.
+        `models` has the columns [by], [mode], law, repair, log_likelihood, aic, failures and status.
+        `estimates` has [by], [mode], law, repair, parameter, estimate, standard_error, low and high.
 
     Notes
     -----
     `low` and `high` are a 95% profile-likelihood interval. A fit whose status is not `ok` has null numbers,
-    and `notes` gives the reason. Records that cannot be read raise `InputError`.
+    and `notes` gives the reason. Records that cannot be read raise `InputError`. Records that are
+    probably misread give a `UserWarning`, which names the option that mends them.
     """
-    laws, repairs = check_choices(law, repair, by)
-    comparison = Comparison.of(read_records(records, by, time_unit), laws, repairs)
-    notes = (*comparison.records.notes, *cautions(comparison))
-    return Fit(pd.DataFrame(comparison.models()), pd.DataFrame(comparison.estimates()[0]), notes)
+    laws, repairs, known = check_choices(law, repair, fixed)
+    check_labels(by, mode)
+    read = read_records(records, by, time_unit, mode=mode, repairs=repairs)
+    comparison = Comparison.of(read, laws, repairs, known)
+    for warning in read.warnings:
+        warnings.warn(warning, stacklevel=2)
+    notes = (*read.warnings, *read.notes, *cautions(comparison))
+    return Fit(
+        pd.DataFrame(comparison.models()), pd.DataFrame(comparison.estimates()[0]), notes, read.account
+    )

@@ -39,7 +39,7 @@ def profile_interval(likelihood: Likelihood, maxima: Maxima, index: int) -> tupl
     held = np.zeros((len(start.z), 1), bool)
     ends = descend(profiled, box, profiled.convert(start), index, held, side, cut[owners])[0]
     # A vague likelihood can have another ridge, which is still above the cut where the first is down to it.
-    vague = np.diagonal(maxima.covariance).max(1)[owners] > _VAGUE[likelihood.repair in EFFECTS]
+    vague = np.diagonal(maxima.covariance).max(1)[owners] > _VAGUE[likelihood.effect in EFFECTS]
     doubted = np.flatnonzero(vague & box.is_inner(ends.z)[index])
     for z in other_starts(likelihood, maxima.origin[:, owners[doubted]], ends.z[:, doubted], index):
         z[index] = ends.z[index, doubted]

@@ -1,48 +1,49 @@
 """The log-likelihood of each group of records, under one law and one kind of repair."""
 
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
+from ..kernels.fitting.sums import TINY
 from ..kernels.fitting.terms import AgeTerms, IntervalTerms, RepairTerms
-from ..kernels.laws.hazard import Law
-from ..kernels.parameters import NON_NEGATIVE, PROBABILITY, Parameter
+from ..kernels.laws.plain import LAWS
 from ..numeric import Floats, Indices
+from .candidates import REPAIRS, Candidate
 from .coordinates import Coordinates, TimePowers, time_powers
 from .newton import Quadratic
 from .program import TermBlocks
 from .spells import Flags, Spells
 
-# The parameter that each kind of repair adds to the law's. The simplest comes first.
-REPAIRS: dict[str, tuple[Parameter, ...]] = {
-    "none": (),
-    "minimal": (),
-    "harmful": (
-        Parameter("theta", "Rise in the failure rate at each repair, relative to the law", NON_NEGATIVE),
-    ),
-    "partial": (Parameter("age_kept", "Share of its age that a unit keeps after a repair", PROBABILITY),),
-}
-
 # A repair that keeps no age leaves this share, since the derivatives of Λ can be infinite at age 0.
 _LEAST_KEPT = 1e-12
+# Stands for age 0 at a failure, under the laws whose hazard there is neither 0 nor infinite.
+_NEW = 1e-30
 
 
 class Likelihood:
     """Each group has its oldest age as its unit of time, so that the records' own unit changes nothing."""
 
-    def __init__(self, spells: Spells, law: Law, repair: str) -> None:
-        self.law, self.repair, self.groups = law, repair, spells.groups
-        self.parameters = (*law.parameters, *REPAIRS[repair])
-        start, end = spells.ages(repair)
-        powers, size = time_powers(law), len(self.parameters)  # type: ignore[arg-type]
-        self.powers = TimePowers(np.zeros(size), np.zeros((size, size)))
-        unit = np.ones(self.groups)
-        if powers:
-            self.powers = TimePowers(*(np.pad(each, (0, len(REPAIRS[repair]))) for each in powers))
+    def __init__(self, spells: Spells, candidate: Candidate) -> None:
+        """`parameters` and every coordinate are those that are not fixed."""
+        self.law, self.repair, self.groups = LAWS[candidate.law], candidate.repair, spells.groups
+        self._free = free = candidate.free
+        self.parameters = tuple(candidate.declared[place] for place in free)
+        # The repair, if its effect is to be estimated. That is then the last parameter.
+        self.effect = self.repair if self.parameters[-1] in REPAIRS[self.repair] else ""
+        start, end = spells.ages(self.repair)
+        known = np.array([candidate.fixed.get(name, 0.0) for name in candidate.parameters])
+        powers, unit = TimePowers(0 * known, np.zeros((len(known),) * 2)), np.ones(self.groups)
+        own = time_powers(self.law)  # type: ignore[arg-type]
+        # In another unit of time, a fixed coefficient of t^shape would change with the shape.
+        if rescaled := own is not None and not own.varying[known[: len(own.fixed)] > 0].any():
+            powers = TimePowers(*(np.pad(each, (0, len(REPAIRS[self.repair]))) for each in own))
             unit = spells.reduce(np.maximum, np.fmax(end, spells.upper))
-        self.coordinates = Coordinates(self.parameters, self.powers.pure if powers else False)
+        self.powers = TimePowers(powers.at(known[:, None])[free, 0], powers.varying[np.ix_(free, free)])
+        self.coordinates = Coordinates(self.parameters, self.powers.pure if rescaled else False)
         self.log_unit = np.log(unit)
+        self._known = powers.rescale(known[:, None], -self.log_unit)
         exact = spells.failed & np.isnan(spells.upper)
         # A density changes with the unit of time.
         self.offset = -spells.total(exact) * self.log_unit
@@ -63,14 +64,15 @@ class Likelihood:
                 yield TermBlocks(kind(self.law), self.groups, spells.group[rows], fields)
 
         start, end = (ages / unit for ages in spells.ages(self.repair))
+        end = np.maximum(end, _NEW * exact)
         count, last, earlier = spells.count, spells.last, spells.earlier
         if self.repair == "harmful":
-            harm = last * (earlier + exact) - exact
+            harm = np.where(last, earlier, -1)
             yield from terms(
                 RepairTerms, end > 0, age=end, failures=exact, earlier=earlier, exposure=last, harm=harm
             )
         elif self.repair == "partial":
-            gap = (spells.end - spells.start) / unit
+            gap = np.maximum((spells.end - spells.start) / unit, _NEW * exact)
             yield from terms(RepairTerms, gap > 0, age=gap, carried=start, failures=exact, exposure=1)
             yield from terms(
                 RepairTerms, (gap > 0) & (start > 0), age=_LEAST_KEPT * start, carried=start, exposure=-1
@@ -87,16 +89,18 @@ class Likelihood:
 
     def __call__(self, groups: Indices, z: Floats) -> Quadratic:
         """The log-likelihood of each of `groups`, less its `offset`, about that column of `z`."""
-        values, size = self.coordinates.values(z), len(z)
+        values, size = self._known[:, groups], len(self._known)
+        values[self._free] = self.coordinates.values(z)
         sums = np.add.reduce([terms.sums(groups, values) for terms in self._terms])
-        stride, bend = self.coordinates.derivatives(z)
-        gradient, hessian = sums[1 : size + 1], np.empty((size, size, len(groups)))
-        pairs = [(i, j) for i in range(size) for j in range(i, size)]
-        for (i, j), second in zip(pairs, sums[size + 1 :], strict=True):
-            hessian[i, j] = hessian[j, i] = second * stride[i] * stride[j] + (
+        steps = np.where((values > 0) & (values < TINY), values, 1)[self._free]
+        stride, bend = (each / steps for each in self.coordinates.derivatives(z))
+        gradient, hessian = sums[1:][self._free], np.empty((len(z), len(z), len(groups)))
+        seconds = dict(zip(combinations_with_replacement(range(size), 2), sums[size + 1 :], strict=True))
+        for i, j in combinations_with_replacement(range(len(z)), 2):
+            hessian[i, j] = hessian[j, i] = seconds[self._free[i], self._free[j]] * stride[i] * stride[j] + (
                 gradient[i] * bend[i] if i == j else 0
             )
-        usable = np.isfinite(sums).all(0) & np.isfinite(hessian).all((0, 1))
+        usable = np.isfinite(sums[0]) & np.isfinite(gradient).all(0) & np.isfinite(hessian).all((0, 1))
         return Quadratic(z, np.where(usable, sums[0], -np.inf), gradient * stride, hessian)
 
     def user_values(self, groups: Indices, z: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..numeric import Floats
 from .intervals import LEVEL
-from .spells import Spells
+from .spells import FailureRecords, Spells
 
 
 def major_quantile(majors: Floats, failures: Floats, share: Floats | float) -> Floats:
@@ -12,6 +12,16 @@ def major_quantile(majors: Floats, failures: Floats, share: Floats | float) -> F
     from scipy.special import betaincinv
 
     return betaincinv(majors + 0.5, failures - majors + 0.5, share)
+
+
+def pooled_majors(records: FailureRecords) -> tuple[Floats, Floats]:
+    """Each group's major failures and all its failures, in every mode: a study has one p for them all."""
+    spells, modes = records.spells, len(records.modes) or 1
+    majors, failures = (
+        spells.total(chosen).reshape(-1, modes).sum(1).repeat(modes)
+        for chosen in (spells.major, spells.failed)
+    )
+    return majors, failures
 
 
 def major_estimates(spells: Spells) -> Floats:

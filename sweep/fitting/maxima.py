@@ -40,7 +40,7 @@ class Maxima(NamedTuple):
 
 def find_maxima(likelihood: Likelihood) -> Maxima:
     box, groups = likelihood.coordinates, np.arange(likelihood.groups)
-    effects = EFFECTS.get(likelihood.repair, ())
+    effects = EFFECTS.get(likelihood.effect, ())
     starts = len(effects) or 1
     owners = np.tile(groups, starts)
     life = np.log(np.clip(likelihood.mean_life, *_FIRST_LIFE))
@@ -70,7 +70,7 @@ def climb_own_ridge(
     likelihood: Likelihood, objective: Objective, z: Floats, held: Flags, enough: float = NO_GAIN
 ) -> tuple[Quadratic, Flags]:
     """The law settles before a repair's effect may move, or starts with different effects would merge."""
-    if likelihood.repair in EFFECTS:
+    if likelihood.effect in EFFECTS:
         z = climb(objective, z, likelihood.coordinates, held | only(len(z) - 1, len(z)), _ROUGH_GAIN)[0].z
     return climb(objective, z, likelihood.coordinates, held, enough)
 
@@ -79,7 +79,7 @@ def other_starts(likelihood: Likelihood, origin: Floats, z: Floats, held: int) -
     """Points from which a search with one coordinate `held` might end higher than it did at `z`."""
     if z.size:
         yield origin.copy()
-        for effect in EFFECTS.get(likelihood.repair, ()) if held < len(z) - 1 else ():
+        for effect in EFFECTS.get(likelihood.effect, ()) if held < len(z) - 1 else ():
             values = likelihood.coordinates.values(z)
             values[-1] = effect
             yield likelihood.coordinates.of(values)

@@ -1,15 +1,17 @@
 """What a fit to one group predicts, to set beside its records."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..kernels.laws.plain import LAWS
 from ..numeric import Floats
+from .candidates import Candidate
 from .coordinates import cumulative_hazard
 from .draws import at_scores
 from .empirical import mean_failures
-from .estimation import Candidate, search
+from .estimation import search
 from .intervals import ROOT
 from .spells import Spells
 
@@ -20,7 +22,7 @@ _SIMULATED_FAILURES = 500_000
 _SIMULATED_UNITS = 10, 50_000
 
 
-def fitted_hazard(law: str, values: Mapping[str, float], ages: Floats) -> Floats:
+def fitted_hazard(law: str, values: Mapping[str, Any], ages: Floats) -> Floats:
     """Λ at `ages`."""
     column = [[values[parameter.name]] for parameter in LAWS[law].parameters]
     return cumulative_hazard(LAWS[law], np.repeat(column, len(ages), axis=1), np.log(ages))
@@ -33,7 +35,7 @@ def hazard_band(spells: Spells, candidate: Candidate, ages: Floats) -> tuple[Flo
     None if that region has no edge on some side.
     """
     likelihood, maxima = search(spells, candidate)
-    size = len(candidate.parameters)
+    size = len(candidate.free)
     if size == 2:
         angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
         directions = np.array([np.cos(angles), np.sin(angles)])
@@ -43,10 +45,7 @@ def hazard_band(spells: Spells, candidate: Candidate, ages: Floats) -> tuple[Flo
     edge = at_scores(likelihood, maxima, np.zeros(directions.shape[1], np.intp), ROOT * directions)
     if np.isnan(edge).any():
         return None
-    curves = [
-        fitted_hazard(candidate.law, dict(zip(candidate.parameters, point, strict=True)), ages)
-        for point in edge.T
-    ]
+    curves = [fitted_hazard(candidate.law, candidate.with_fixed(point), ages) for point in edge.T]
     return np.fmin.reduce(curves), np.fmax.reduce(curves)
 
 

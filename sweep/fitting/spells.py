@@ -1,6 +1,6 @@
 """Checked failure records, as the stretches of age over which each unit was watched."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -40,8 +40,10 @@ class Spells:
     def take(self, rows: Indices | slice) -> Self:
         """A column that is one number for all rows takes no memory, and stays so."""
         size = len(self.group[rows])
-        columns = (getattr(self, field.name) for field in fields(self))
-        return type(self)(*(each[rows] if each.strides[0] else each[:size] for each in columns))
+        columns = (getattr(self, each.name) for each in fields(self))
+        return type(self)(
+            *(each[rows] if each.strides[0] else np.broadcast_to(each[0], size) for each in columns)
+        )
 
     def of_groups(self, groups: Indices) -> Self:
         """The spells of `groups`, which rise. They are numbered anew from 0."""
@@ -91,3 +93,34 @@ class FailureRecords:
     has_major: bool
     time_unit: str | None
     notes: tuple[str, ...]
+    # The column that names the failure modes. With it, `spells` have a group for each mode of each label.
+    mode: str | None = None
+    modes: list[Any] = field(default_factory=list)
+    # What was understood, in a sentence, and what was probably misunderstood.
+    account: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def survivors(self) -> bool:
+        """Whether any lifetime or history ends without a failure, of whatever mode."""
+        spells = self.spells
+        return bool(
+            spells.total(spells.last).sum()
+            > spells.total(spells.last & spells.failed).sum() * (len(self.modes) or 1)
+        )
+
+    def keys(self, group: Indices) -> dict[str, NDArray[Any]]:
+        """The columns that tell groups of `spells` apart, with their values for each of `group`."""
+        places = np.divmod(group, len(self.modes) or 1)
+        return {
+            column: np.array(names, dtype=object if isinstance(names[0], str) else None)[place]
+            for column, names, place in zip(
+                (self.by, self.mode), (self.labels, self.modes), places, strict=True
+            )
+            if column
+        }
+
+    def names(self, group: int) -> list[Any]:
+        """The label of one group of `spells`, and its mode, as far as there are any."""
+        label, mode = divmod(int(group), len(self.modes) or 1)
+        return [*[self.labels[label]] * bool(self.by), *self.modes[mode : mode + 1]]

@@ -5,6 +5,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.laws.plain import LAWS
+from .candidates import Candidate
+from .coordinates import can_fail_when_new
 from .spells import Flags, Spells
 
 # Ages that differ by less than this share of the unit's age are one age: subtraction leaves such errors.
@@ -27,23 +30,26 @@ STATUS_NAMES = np.array([status.name.lower() for status in FitStatus], dtype=obj
 
 REASONS = {
     FitStatus.NO_FAILURES: "there are no failures",
-    FitStatus.ONE_FAILURE_TIME: "there is only one distinct failure time, which cannot show how lives vary",
+    FitStatus.ONE_FAILURE_TIME: (
+        "there is only one distinct failure time, which cannot show how lives vary; give a known shape as "
+        "fixed"
+    ),
     FitStatus.FAILURE_AT_ZERO: (
-        "a failure at age 0 leaves the likelihood with no maximum; give its true age, or leave out a unit "
-        "that never worked"
+        "a failure at age 0 leaves this law's likelihood with no maximum; give its true age, or an age by "
+        "which it had failed as time_upper"
     ),
     FitStatus.TIED_FAILURES: (
         "tied failures, two of one asset at one age, leave the likelihood with no maximum if a repair can "
-        "renew the unit; give their true ages, or keep one of them"
+        "renew the unit; give their true ages, or count them as one with same_failure_within = 0"
     ),
     FitStatus.NO_MAXIMUM: "the likelihood has no single maximum, so the records do not fix the parameters",
     FitStatus.NOT_CONVERGED: "the search for the likelihood's maximum did not converge",
 }
 
 
-def screen(spells: Spells, repair: str) -> Statuses:
+def screen(spells: Spells, candidate: Candidate) -> Statuses:
     """For each group, the first reason why it cannot be fitted, or `OK` if a search is worth making."""
-    failed = np.flatnonzero(spells.failed)
+    failed, repair = np.flatnonzero(spells.failed), candidate.repair
     group, age, upper = spells.group[failed], spells.end[failed], spells.upper[failed]
     end, exact = spells.ages(repair)[1][failed], np.isnan(upper)
 
@@ -55,10 +61,15 @@ def screen(spells: Spells, repair: str) -> Statuses:
         return np.bincount(group[1:][steps], minlength=spells.groups) > 0
 
     tied = exact & (spells.earlier[failed] > 0) & (age - spells.start[failed] <= _SAME_AGE * age)
+    at_zero = anywhere(exact & (age == 0))
+    renewing = repair == "none" or (repair == "partial" and not candidate.fixed.get("age_kept"))
+    ties = anywhere(tied) & renewing
+    if (at_zero | ties).any() and can_fail_when_new(LAWS[candidate.law], candidate.fixed):
+        at_zero, ties = at_zero & False, ties & (repair == "partial")
     faults = {
         FitStatus.NO_FAILURES: ~anywhere(slice(None)),
-        FitStatus.ONE_FAILURE_TIME: ~varies(end) & ~varies(np.fmax(end, upper)),
-        FitStatus.FAILURE_AT_ZERO: anywhere(exact & (age == 0)),
-        FitStatus.TIED_FAILURES: anywhere(tied) & (repair in ("none", "partial")),
+        FitStatus.ONE_FAILURE_TIME: ~varies(end) & ~varies(np.fmax(end, upper)) & (len(candidate.free) > 1),
+        FitStatus.FAILURE_AT_ZERO: at_zero,
+        FitStatus.TIED_FAILURES: ties,
     }
     return np.select(list(faults.values()), list(faults), FitStatus.OK).astype(np.int8)

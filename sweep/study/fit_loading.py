@@ -1,6 +1,8 @@
 """The `[fit]` table: read its records, fit them, and refuse a study that would misuse the fit."""
 
+import warnings
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -10,11 +12,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..errors import InputError, require_choice, suggest
+from ..execution.devices import own_process
+from ..fitting.candidates import REPAIRS, Candidate, check_choices
 from ..fitting.cautions import cautions
 from ..fitting.comparison import Comparison
 from ..fitting.intervals import LEVEL
-from ..fitting.likelihood import REPAIRS
 from ..fitting.logs.dates import TIME_UNITS
+from ..fitting.logs.guards import NO_SURVIVORS
 from ..fitting.logs.options import RecordOptions
 from ..fitting.logs.reading import read_records
 from ..fitting.spells import FailureRecords
@@ -23,14 +27,17 @@ from ..fitting.storing import digest_of
 from ..kernels.laws.failure_free import FAILURE_FREE_AGE
 from ..kernels.laws.plain import LAWS
 from ..messages import counted, either, together
-from ..models import bind
+from ..models import bind, define_problem
+from ..models.laws.components import MAX_COMPONENTS
 from ..models.naming.hints import supplies
 from ..models.problem import Problem
 from ..schema import Section
 from ..solving.solver import result_schema
 from ..tables import Table
+from ..tables.files import find_file
 from ..tables.headers import fold
 from . import limits
+from .competing import components
 from .fitted import DRAW, Fitted, label_text
 from .study import Study
 
@@ -44,20 +51,31 @@ class FitSettings(Section):
     records: Any
     repair: str | None = None
     by: str | None = None
+    mode: str | None = None
+    fixed: dict[str, Any] = Field(default_factory=dict)
     draws: int = Field(1000, ge=0, le=limits.SAMPLES)
     seed: int = Field(0, ge=0)
     time_unit: str | None = None
 
 
-def add_fit(study: Study, section: Any, entries: Collection[str], folder: Path) -> Fitted:
-    settings = _parse(section, study.problem)
-    records = _read(study, settings, folder)
+def add_fit(study: Study, section: Any, entries: Collection[str], folder: Path, table: Any = None) -> Fitted:
+    """`table` is the study's key `scenarios`. With `mode`, the study's law becomes `competing`."""
+    settings, law = _parse(section, study.problem), str(study.problem.law)
+    with _in_fit():
+        fixed = check_choices(law, settings.repair or "none", settings.fixed)[2]
+        options, frame = RecordOptions.read(settings.records, "records")
+        source = dict(options.model_dump(exclude_unset=True), file=options.file if frame is None else frame)
+        records = _read(study, settings, source | _register(options, table, folder), folder)
     repair = _choose_repair(settings.repair, records)
-    comparison = Comparison.of(records, [str(study.problem.law)], [repair])
+    comparison = Comparison.of(records, [law], [repair], fixed)
     (estimates,) = comparison.fits
+    later = options.layout | ({"fixed": fixed} if fixed else {})
     # Where each failure renews the unit, `major` has nothing to tell.
     takes_p = repair != "none" and any(each.name == "p" for each in bind(study.problem).parameters)
     parameters = tuple(name for name in estimates.parameters if name != "p" or takes_p)
+    if records.mode:
+        parameters = _compete(study, records, estimates.candidate, parameters, entries)
+        later |= {"mode": records.mode, "law": law}
     study.fit = Fitted(
         PureWindowsPath(records.name).name,
         repair,
@@ -69,6 +87,7 @@ def add_fit(study: Study, section: Any, entries: Collection[str], folder: Path) 
         digest_of(records),
         records,
         estimates,
+        later,
     )
     refuse_overlap(study.fit, entries, "remove it here")
     study.notes += [f"{records.name}: {note}" for note in records.notes]
@@ -104,29 +123,77 @@ def _parse(section: Any, problem: Problem) -> FitSettings:
     return settings
 
 
-def _read(study: Study, settings: FitSettings, folder: Path) -> FailureRecords:
-    own, shared = settings.time_unit, study.units.time_unit
-    if own and shared and own != shared:
-        raise InputError(
-            f"is '{own}', but the study's is '{shared}'; give it once, at the top", "fit.time_unit"
-        )
-    study.units = study.units.model_copy(update={"time_unit": own or shared})
+@contextmanager
+def _in_fit() -> Iterator[None]:
     try:
-        # The study's unit may be one such as km, which names ages but cannot come from dates.
-        return read_records(
-            settings.records, settings.by, own or (shared if shared in TIME_UNITS else None), folder
-        )
+        yield
     except InputError as error:
         if error.source:
             raise
         raise InputError(error.message, f"fit.{error.place}") from None
 
 
+def _register(options: RecordOptions, table: Any, folder: Path) -> dict[str, Any]:
+    """A register that is the study's own table is read as that is."""
+    files = options.assets, table.get("file") if isinstance(table, dict) else None
+    if (
+        all(isinstance(file, str) for file in files)
+        and len({str(find_file(str(file), folder)) for file in files}) == 1
+    ):
+        return {"assets": table}
+    return {} if options.assets is None else {"assets": options.assets}
+
+
+def unshared_effect(candidate: Candidate) -> str | None:
+    """The repair's own parameter, if each mode would get another value of it."""
+    return next((each.name for each in REPAIRS[candidate.repair] if each.name not in candidate.fixed), None)
+
+
+def _compete(
+    study: Study,
+    records: FailureRecords,
+    candidate: Candidate,
+    parameters: Collection[str],
+    entries: Collection[str],
+) -> tuple[str, ...]:
+    """Make the modes competing causes, and give the names of their parameters."""
+    if effect := unshared_effect(candidate):
+        message = (
+            f"would give each mode a {effect} of its own, and a unit has only one; give it: fixed = "
+            f"{{ {effect} = … }}"
+        )
+        raise InputError(message, "fit.mode")
+    if len(records.modes) > MAX_COMPONENTS:
+        raise InputError(
+            f"names {len(records.modes)} modes, and the limit is {MAX_COMPONENTS}; merge some", "fit.mode"
+        )
+    own = [each.name for each in LAWS[candidate.law].parameters]
+    for name in (name for name in entries if supplies(own, name)):
+        raise InputError("is estimated by [fit] for each mode; remove it here", f"parameters.{name}")
+    laws = components(records, candidate.law)
+    study.problem = define_problem(
+        study.problem.model_dump(exclude_none=True) | {"law": "competing", "components": laws}
+    )
+    return *(each[name] for each in laws for name in own), *(name for name in parameters if name not in own)
+
+
+def _read(study: Study, settings: FitSettings, source: dict[str, Any], folder: Path) -> FailureRecords:
+    own, shared = settings.time_unit, study.units.time_unit
+    if own and shared and own != shared:
+        raise InputError(f"is '{own}', but the study's is '{shared}'; give it once, at the top", "time_unit")
+    study.units = study.units.model_copy(update={"time_unit": own or shared})
+    # The study's unit may be one such as km, which names ages but cannot come from dates.
+    unit = own or (shared if shared in TIME_UNITS else None)
+    return read_records(
+        source, settings.by, unit, folder, settings.mode, [settings.repair] if settings.repair else []
+    )
+
+
 def _choose_repair(repair: str | None, records: FailureRecords) -> str:
     if repair is None and records.histories:
         raise InputError(
             f"is missing, and {records.name} holds histories; say what a repair does: "
-            f"{either(map(repr, records.repairs))}. 'sweep fit' compares them",
+            f"{either(map(repr, dict.fromkeys(['none', *records.repairs])))}. 'sweep fit' compares them",
             "fit.repair",
         )
     if repair is not None and repair not in records.repairs:
@@ -147,9 +214,8 @@ def refuse_overlap(fit: Fitted, given: Collection[str], remedy: str) -> None:
 
 def witnesses(fit: Fitted) -> dict[str, ArrayLike | None]:
     """Values that stand for each fitted parameter's, where a check needs only their range."""
-    assert fit.estimates is not None
-    lines = [0, 2, 3] if fit.draws else [0]
-    return {name: fit.estimates.of(name)[lines].ravel() for name in fit.parameters}
+    lines = np.hstack([fit.estimated(line) for line in ([0, 2, 3] if fit.draws else [0])])
+    return dict(zip(fit.parameters, lines, strict=True))
 
 
 def join_table(study: Study, table: Table, label: str) -> None:
@@ -157,6 +223,15 @@ def join_table(study: Study, table: Table, label: str) -> None:
     fit, names = study.fit, table.copied_schema.names
     assert fit is not None
     refuse_overlap(fit, table.parameters, f"rename that column of {label}")
+    assert fit.records is not None
+    if "current_age" in table.parameters and not fit.records.survivors:
+        file = PureWindowsPath(label).name
+        warning = (
+            f"{NO_SURVIVORS}, though {file} lists units in service, and that makes lives seem shorter than "
+            f"they are. To count them, add assets = \"{file}\" to the options of 'records'."
+        )
+        others = (each for each in fit.records.warnings if not each.startswith(NO_SURVIVORS))
+        fit.records = replace(fit.records, warnings=(warning, *others))
     if fit.by is None:
         return
     column = next((name for name in (fit.by, *names) if name in names and fold(name) == fold(fit.by)), None)
@@ -194,13 +269,16 @@ def describe_fit(fit: Fitted) -> str:
     assert records is not None and estimates is not None
     failures = counted(int(records.spells.total(records.spells.failed).sum()), "failure")
     under = f" under repair '{fit.repair}'" if records.histories else ""
-    text = f"Fitted to {failures} in {fit.file}{under}"
+    text = f"The records: {records.account}\nFitted to {failures} in {fit.file}{under}"
     if fit.by:
         text += f", for each {fit.by} ({counted(fit.groups, 'group')})"
-    if fit.groups == 1 and estimates.status[0] == FitStatus.OK:
-        numbers = {name: estimates.of(name)[:, 0] for name in fit.parameters}
+    if records.mode:
+        text += f", with each {records.mode} as a competing cause"
+    if fit.groups == 1 and (estimates.status == FitStatus.OK).all():
+        numbers = zip(fit.parameters, *(fit.estimated(line)[:, 0] for line in (0, 2, 3)), strict=True)
         values = (
-            f"{name} {best:.5g} ({low:.4g} to {high:.4g})" for name, (best, _, low, high) in numbers.items()
+            f"{name} {best:.5g}" + f" ({low:.4g} to {high:.4g})" * bool(low < high)
+            for name, best, low, high in numbers
         )
         text += f", with {LEVEL:.0%} intervals: {together(values)}."
     else:
@@ -211,8 +289,13 @@ def describe_fit(fit: Fitted) -> str:
 
 
 def misuses(fit: Fitted, problem: Problem, values: Mapping[str, ArrayLike | None]) -> Iterator[str]:
-    """Warnings that the study's process is not the one that was fitted. A user may mean that."""
+    """Warnings that the records are misread, or that the study's process is not the one that was fitted."""
     assert fit.records is not None
+    for warning in fit.records.warnings:
+        yield f"{fit.records.name}: {warning}"
+        # A command prints what is yielded, and a program can also catch this.
+        if not own_process.is_set():
+            warnings.warn(f"{fit.file}: {warning}", stacklevel=2)
     model = bind(problem, values)
     given = {p.name: values.get(p.name, p.default) for p in model.inputs if p.name not in fit.parameters}
     assumed = {"theta": 0, "age_kept": 1} if fit.repair == "minimal" else {}

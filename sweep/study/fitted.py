@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +13,7 @@ from ..errors import SweepError
 from ..numeric import Floats, Indices
 
 if TYPE_CHECKING:
+    from ..fitting.comparison import Comparison
     from ..fitting.estimation import CandidateFit
     from ..fitting.spells import FailureRecords
 
@@ -42,14 +43,24 @@ class Fitted:
     digest: str
     records: "FailureRecords | None" = None
     estimates: "CandidateFit | None" = None
+    # Those of the later keys that the study uses, and with `mode` the `law` of each mode.
+    options: dict[str, Any] = field(default_factory=dict)
 
     def record(self) -> dict[str, Any]:
         keys = "file", "repair", "by", "draws", "seed", "parameters", "groups", "digest"
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in (*keys, *["options"] * bool(self.options))}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
         return replace(cls(**record), parameters=tuple(record["parameters"]))
+
+    def compare(self, records: "FailureRecords", law: str) -> "Comparison":
+        """The fit of a study of that `law` to the `records`."""
+        from ..fitting.comparison import Comparison
+
+        return Comparison.of(
+            records, [self.options.get("law", law)], [self.repair], self.options.get("fixed", {})
+        )
 
     @property
     def levels(self) -> int:
@@ -83,7 +94,10 @@ class Fitted:
         from ..fitting.draws import UNBOUNDED
         from ..fitting.status import REASONS
 
-        status, reasons = self._fit[1].status, Counter[str]()
+        status, reasons = (
+            np.where(self._present, self._fit[1].status.reshape(self.groups, -1), 0).max(1),
+            Counter[str](),
+        )
         for place, rows in zip(*np.unique(group, return_counts=True), strict=True):
             if place == _NO_GROUP:
                 reasons[f"no fit: the records have no rows of this {self.by}"] += int(rows)
@@ -104,13 +118,42 @@ class Fitted:
 
     @cached_property
     def _all(self) -> Floats:
-        if self.draws:
-            return self._drawn(np.arange(self.groups * self.draws))
-        return np.array([self._fit[1].of(name)[0] for name in self.parameters])
+        return self._drawn(np.arange(self.groups * self.draws)) if self.draws else self.estimated()
+
+    def estimated(self, line: int = 0) -> Floats:
+        """That one of the `QUANTITIES` of each parameter, for each group."""
+        from ..fitting.major import pooled_majors
+
+        records, estimates = self._fit
+        values = {name: estimates.of(name)[line] for name in estimates.parameters}
+        if records.mode and records.has_major:
+            majors, failures = pooled_majors(records)
+            values["p"] = majors / np.maximum(failures, 1)
+        return self._lines(values, np.arange(self.groups))
+
+    @cached_property
+    def _present(self) -> np.ndarray:
+        """For each group and mode, whether it is to be fitted. A group need not have every mode."""
+        spells = self._fit[0].spells
+        failed = spells.total(spells.failed).reshape(self.groups, -1) > 0
+        return failed | ~failed.any(1, keepdims=True)
+
+    def _lines(self, values: dict[str, Floats], group: Indices) -> Floats:
+        """A line for each parameter of the study, from `values` for each mode of each of `group`."""
+        records, estimates = self._fit
+        if not records.mode:
+            return np.array([values[name] for name in self.parameters])
+        from .competing import combine_modes
+
+        combined = combine_modes(records, estimates.candidate, values, self._present[group])
+        lines = np.array([combined[name] for name in self.parameters])
+        return np.where(np.isnan(lines).any(0), np.nan, lines)
 
     def _drawn(self, numbers: Indices) -> Floats:
         from ..fitting.draws import draw_parameters
 
         records, estimates = self._fit
-        drawn = draw_parameters(records, estimates.candidate, *np.divmod(numbers, self.draws), self.seed)
-        return np.array([drawn.parameters[name] for name in self.parameters])
+        (group, draw), modes = np.divmod(numbers, self.draws), len(records.modes) or 1
+        each = group[:, None] * modes + np.arange(modes)
+        drawn = draw_parameters(records, estimates.candidate, each, draw[:, None], self.seed)
+        return self._lines(drawn.parameters, group)

@@ -52,7 +52,10 @@ def _substance(record: Record) -> Record:
         kind: {entry["name"]: entry["values"] for entry in record[kind]} for kind in ("axes", "distributions")
     }
     table, fit = record["table"], record.get("fit")
-    fitted = fit and {"fit": {key: fit[key] for key in _FIT_SETTINGS}, "records": fit["digest"]}
+    fitted = fit and {
+        "fit": {key: fit[key] for key in _FIT_SETTINGS} | fit.get("options", {}),
+        "records": fit["digest"],
+    }
     return {
         **record["problem"],
         "parameters": record["constants"] | listed["axes"] | listed["distributions"],

@@ -16,7 +16,7 @@ from ..tables.encodings import marked_encoding
 from ..tables.files import explain_unreadable
 from . import limits
 
-_QUOTED_PATH = re.compile(r'(\b(?:scenarios|records|file)"?\s*=\s*")([^"\n]*)"')
+_QUOTED_PATH = re.compile(r'(\b(?:scenarios|records|assets|file)"?\s*=\s*")([^"\n]*)"')
 _BACKSLASH = re.compile(r"(\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})|\\")
 # What TOML forbids but word processors, web pages and old editors leave behind, outside strings.
 _STRING_OR_STRAY = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u2007\u202f\u3000\u200b\ufeff\x1a]""")

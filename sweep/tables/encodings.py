@@ -3,9 +3,9 @@
 import codecs
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from ..errors import InputError
+from ..locations import Location
 from .options import TableOptions
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
@@ -43,7 +43,7 @@ def marked_encoding(head: bytes) -> tuple[str | None, int]:
     return None, 0
 
 
-def choose_encoding(path: Path, options: TableOptions, warnings: list[str]) -> tuple[str, int]:
+def choose_encoding(path: Location, options: TableOptions, warnings: list[str]) -> tuple[str, int]:
     """A table's encoding, with its byte order settled, and the offset at which its text begins."""
     with path.open("rb") as file:
         marked, skipped = marked_encoding(file.read(4096))
@@ -73,7 +73,7 @@ def choose_encoding(path: Path, options: TableOptions, warnings: list[str]) -> t
     return "cp1252", 0
 
 
-def _chunks(path: Path) -> Iterator[tuple[int, bytes]]:
+def _chunks(path: Location) -> Iterator[tuple[int, bytes]]:
     """The bytes of a file, each piece with the line on which it begins."""
     line = 1
     with path.open("rb") as file:
@@ -82,7 +82,7 @@ def _chunks(path: Path) -> Iterator[tuple[int, bytes]]:
             line += chunk.count(b"\n")
 
 
-def _is_utf8(path: Path) -> bool:
+def _is_utf8(path: Location) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         with path.open("rb") as file:
@@ -94,7 +94,7 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _quote(path: Path, first_line: int, text: str, position: int) -> tuple[str, str]:
+def _quote(path: Location, first_line: int, text: str, position: int) -> tuple[str, str]:
     """Where `position` is, and the cell around it."""
     before = re.split(r'[\r\n,;\t"]', text[max(position - 20, 0) : position])[-1]
     after = re.split(r'[\r\n,;\t"]', text[position : position + 20])[0]

@@ -7,13 +7,13 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
+from ..locations import Location
 from .encodings import choose_encoding
 from .headers import SEARCHED_ROWS, Names
 from .options import TableOptions
@@ -36,7 +36,7 @@ class RowBlock(NamedTuple):
 
 
 class TextFile:
-    def __init__(self, path: Path, options: TableOptions, names: Names, warnings: list[str]) -> None:
+    def __init__(self, path: Location, options: TableOptions, names: Names, warnings: list[str]) -> None:
         self.path, self._label, self._options = path.absolute(), str(path), options
         self._encoding, offset = choose_encoding(path, options, warnings)
         head = self._decode(offset, BLOCK_BYTES, 1)[0]

@@ -27,6 +27,10 @@ def find_units(source: Source, indices: Collection[int]) -> dict[int, str]:
     return texts if any(units_in(text) or _BRACKETED.fullmatch(text) for text in named) else {}
 
 
+def names_no_unit(text: str) -> bool:
+    return bool(_NO_UNIT.fullmatch(text) or _BRACKETED.fullmatch(text))
+
+
 def _is_quantity(text: str) -> bool:
     """`500 h` is a value, and `1/h` a unit. `1000 h` could be either, so it needs brackets."""
     return bool(re.match(r"[(\[]?\s*(?!1\s*/)[\d.,]+", text)) and not re.match(

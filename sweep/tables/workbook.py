@@ -8,12 +8,12 @@ import zipfile
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from ..errors import InputError, suggest
+from ..locations import Location
 from ..models.naming.units import currency_named, is_money
 from .headers import SEARCHED_ROWS, Names
 from .numbers import without_mark
@@ -25,11 +25,13 @@ _PIECE_ROWS = 2**13
 
 
 class Workbook:
-    def __init__(self, path: Path, options: TableOptions, names: Names, warnings: list[str]) -> None:
+    def __init__(self, path: Location, options: TableOptions, names: Names, warnings: list[str]) -> None:
         self._pieces: list[Piece] = []
         self._sheet_rows = array("l")
         self._money_formats: set[str] = set()
         with _open(path, formulas=False) as book:
+            # The number in Excel's usual calendar of this one's day 0, which on old Macs is in 1904.
+            self.first_day = (book.epoch - datetime.datetime(1899, 12, 30)).days
             self._title, header, self.headers = _choose_sheet(book, path, options, names, warnings)
             numeric = {index for index, cell in enumerate(self.headers) if names.is_parameter(cell)}
             self._money = {index for index in numeric if is_money(names.name(self.headers[index]))}
@@ -80,7 +82,7 @@ class Workbook:
             self.headers += [""] * (len(columns) - len(self.headers))
             rows.clear()
 
-    def _refuse_uncomputed(self, path: Path, gaps: set[tuple[int, int]]) -> None:
+    def _refuse_uncomputed(self, path: Location, gaps: set[tuple[int, int]]) -> None:
         """A formula written by a program has no value until a spreadsheet saves it, and looks empty."""
         with _open(path, formulas=True) as book:
             for number, cells in enumerate(itertools.islice(_rows(book[self._title]), max(gaps)[0]), 1):
@@ -93,13 +95,13 @@ class Workbook:
                         )
 
 
-def read_header(path: Path, options: TableOptions, names: Names) -> list[str]:
+def read_header(path: Location, options: TableOptions, names: Names) -> list[str]:
     with _open(path, formulas=False) as book:
         return _choose_sheet(book, path, options, names, [])[2]
 
 
 @contextmanager
-def _open(path: Path, formulas: bool) -> Iterator[Any]:
+def _open(path: Location, formulas: bool) -> Iterator[Any]:
     try:
         import openpyxl
     except ImportError:
@@ -132,7 +134,7 @@ def _rows(sheet: Any) -> Iterator[Sequence[Any]]:
 
 
 def _choose_sheet(
-    book: Any, path: Path, options: TableOptions, names: Names, warnings: list[str]
+    book: Any, path: Location, options: TableOptions, names: Names, warnings: list[str]
 ) -> tuple[str, int, list[str]]:
     """The title of the sheet that names most parameters, the index of its header, and the header."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}

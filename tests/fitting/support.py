@@ -7,6 +7,7 @@ import sweep
 from ..support.paths import DATA
 
 RECORDS = DATA / "records"
+LOGS = DATA / "logs"
 
 
 def public(name):

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from benchmarks import fit_samples
+from sweep.fitting.candidates import Candidate
 from sweep.fitting.empirical import mean_failures, share_failed
-from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records
 from sweep.fitting.predictions import fitted_mean_failures, hazard_band
 

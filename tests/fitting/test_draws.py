@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from benchmarks.hunts import fit_coverage
+from sweep.fitting.candidates import Candidate
 from sweep.fitting.draws import draw_parameters
-from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records
 
 from . import oracle

@@ -105,7 +105,7 @@ def test_one_date_settles_the_order_however_far_down(read):
         ("time,event,time_upper\n3,1,2\n", "line 2 .*'time_upper': is below time"),
         ("time,event,time_upper\n3,0,4\n", "line 2 .*'time_upper': is given for a unit still running"),
         ("time,event,major\n3,0,1\n", "line 2 .*only a failure can be major"),
-        ("Time (h),event\n3,0\n", r"no column 'time'.*rename = \{ \"Time \(h\)\" = \"time\" \}"),
+        ("Hours,event\n3,0\n", r"no column 'time'.*rename = \{ \"Hours\" = \"time\" \}"),
         ("time,Time,event\n3,3,0\n", "columns 1 and 2 are both 'time'"),
         ("time,event\n", "no rows"),
         ("asset,time,event\na,1,1\n ,2,1\n", "line 3 .*'asset': is empty"),
@@ -118,8 +118,8 @@ def test_one_date_settles_the_order_however_far_down(read):
         ("asset,time,event,entry\na,3,1,1\na,5,0,2\n", "line 3 .*'entry': differs"),
         (f"{DATED}a,2020-05-01,2020-04-30,1\n", "line 2 .*before the unit's installation"),
         (f"{DATED}a,2020-05-01,2021-02-30,1\n", "line 2 .*'2021-02-30' is not a date"),
-        (f"{DATED}a,2020-05-01,9999-12-31,0\n", "line 2 .*is not a date from 1901"),
-        (f"{DATED}a,2019,2021,0\n", "line 2 .*'2019' is not a date"),
+        (f"{DATED}a,2020-05-01,9999-12-31,0\n", "line 2 .*is not a date from 1700"),
+        (f"{DATED}a,1900-01-01,2021,0\n", "line 2 .*'1900-01-01' is not a date"),
         (f"{DATED}a,2020-05-01,,0\n", "line 2 .*'date': is empty"),
         (f"{DATED}a,13/01/2020,13/01/2021,1\nb,01/14/2020,01/01/2021,1\n", "line 3 .*other order .* line 2"),
         (f"{DATED}a,2020-05-01,2021-01-01,1\na,2021-01-01,2022-01-01,0\n", "'installed': differs"),
@@ -160,8 +160,9 @@ def test_what_is_assumed_is_said(read):
     assert re.search(r"1 duplicate row: line 4 .* repeats line 2", notes)
     assert re.search(r"1 of 3 assets, the first in line 3 .* end at its last failure", notes)
     assert "'b' and 'B' are kept apart" in notes
-    notes = said(read("serial,time,event,counts\na,1,1,3\na,4,0,1\n"))
-    assert '"counts" = "count"' in notes and "Each row is taken for a different unit" in notes
+    records = read("serial,time,event,counts\na,1,1,3\na,4,0,1\n")
+    assert '"counts" = "count"' in records.warnings[0]
+    assert "Each row is taken for a different unit" in said(records)
     assert not read("asset,time,event,major\na,1,1,\na,4,1,yes\nb,2,0,\n").notes
 
 

@@ -11,8 +11,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import sweep
+from sweep.fitting.candidates import Candidate
 from sweep.fitting.draws import draw_parameters
-from sweep.fitting.estimation import Candidate
 from sweep.fitting.logs.reading import read_records
 from sweep.study import fitted, load_study
 

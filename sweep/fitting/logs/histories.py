@@ -1,66 +1,62 @@
-"""Rows that share an asset, put in order and checked against each other."""
-
-from dataclasses import replace
+"""Rows in order of unit and age, checked against each other and cut into spells."""
 
 import numpy as np
 
 from ...messages import counted
-from ...numeric import Indices
 from ..spells import Flags, Spells
 from .log import Log
-from .rows import refuse
+from .options import FAILED, RENEWED, RUNNING
+from .rows import Rows, after, before, follows, latest, refuse
 
 _NAMED = 5
 
 
-def order_histories(log: Log, rows: Spells, unit: Indices, installed: np.ndarray | None) -> Spells:
-    """`rows` are in the log's order, and `unit` numbers their assets so that each group's are together."""
+def check_histories(log: Log, rows: Rows, listed: Flags) -> None:
+    """`listed` marks the rows of assets in the register, where a new unit follows a major failure."""
+    place, age, event, later = rows["row"], rows["time"], rows["event"], follows(rows)
+    major = rows.get("major", np.zeros(len(age), bool))
     one_each = "an asset with several rows has a history, which needs "
-    refuse(log, rows.count != 1, one_each + "a row for each failure; write it so, with no count", "count")
-    refuse(
-        log, ~np.isnan(rows.upper), one_each + "the exact age at each failure; give it as time", "time_upper"
-    )
-    # At one age a minor failure comes first, then a major one, then the closing row.
-    order = np.lexsort((rows.major + np.int8(2) * ~rows.failed, rows.end, unit))
-    rows, unit = rows.take(order), unit[order]
-    follows = np.concatenate([[False], unit[1:] == unit[:-1]])
-    del unit
-
-    def before(values: np.ndarray) -> np.ndarray:
-        return np.roll(values, 1)
-
-    def refuse_pair(faulty: Flags, message: str, column: str | None = None) -> None:
-        """`message` has a gap for the place of the row before."""
-        if (faulty := faulty & follows).any():
-            other = before(order)[faulty][order[faulty].argmin()]
-            refuse(log, faulty, message.format(log.place(other)), column, order)
-
-    if installed is not None:
-        installed = installed[order]
-        message = (
-            "differs from that of the same asset in {}; correct it, or give a new unit a name of its own"
+    if "count" in rows:
+        refuse(
+            log,
+            rows["count"] != 1,
+            one_each + "a row for each failure; write it so, with no count",
+            "count",
+            place,
         )
-        refuse_pair(installed != before(installed), message, "installed")
-    same_age = rows.end == before(rows.end)
-    repeated = follows & same_age & (rows.failed == before(rows.failed)) & (rows.major == before(rows.major))
+    if "time_upper" in rows:
+        message = one_each + "the exact age at each failure; give it as time"
+        refuse(log, ~np.isnan(rows["time_upper"]), message, "time_upper", place)
+
+    def refuse_pair(faulty: Flags, fault: str, remedy: str, column: str | None = None) -> None:
+        """The place of the row before follows the `fault`."""
+        if (faulty := faulty & later).any():
+            other = before(place)[faulty][place[faulty].argmin()]
+            refuse(log, faulty, f"{fault} {log.place(other)}; {remedy}", column, place)
+
+    same_age = age == before(age)
+    repeated = later & same_age & (event == before(event)) & (major == before(major))
+    refuse_pair(
+        before(event == RUNNING) & ~repeated, "comes after the asset's closing row,", _reopenings(log)
+    )
     # Tied failures are real in a history, but not in a list of lifetimes.
-    suspect = ~rows.failed if (follows & ~repeated).any() else True
-    refuse_pair(repeated & suspect, "is a duplicate of {}; remove one of them")
-    ended = "; remove one of them, or give a new unit a name of its own"
-    refuse_pair(~before(rows.failed), "comes after the asset's closing row, {}" + ended)
+    suspect = event == RUNNING if (later & ~repeated).any() else True
+    refuse_pair(repeated & suspect, "is a duplicate of", "remove one of them")
     refuse_pair(
-        before(rows.major) & (rows.failed | ~same_age), "comes after the asset's major failure, {}" + ended
+        before(major) & ~listed & (event != RENEWED) & ((event == FAILED) | ~same_age),
+        "comes after the asset's major failure,",
+        "if a new unit took its place, give it a name of its own, or begin it with a row marked 'renewed'",
     )
-    firsts = np.flatnonzero(~follows)
-    first = firsts[np.cumsum(~follows) - 1]
-    start = np.where(follows, before(rows.end), rows.start)
-    stray = (rows.start > 0) & (rows.start != rows.start[first]) & (rows.start != start)
-    refuse_pair(
-        stray, "differs from that of the same asset in {}; give the age at which its records begin", "entry"
-    )
-    last = np.roll(~follows, -1)
-    if repeated.any():
-        pairs = np.array([order, before(order)])[:, repeated]
+    if (entry := rows.get("entry")) is not None:
+        stray = (entry > 0) & (entry != entry[latest(~later)]) & (entry != before(age))
+        refuse_pair(
+            stray,
+            "differs from that of the same asset in",
+            "give the age at which its records begin",
+            "entry",
+        )
+    if (repeated := repeated & (event == FAILED)).any():
+        pairs = np.array([place, before(place)])[:, repeated]
         named = [
             f"{log.place(row)} repeats {log.place(other)}"
             for row, other in pairs.T[pairs[0].argsort()[:_NAMED]]
@@ -68,12 +64,44 @@ def order_histories(log: Log, rows: Spells, unit: Indices, installed: np.ndarray
         named += ["…"] * (pairs.shape[1] > _NAMED)
         log.notes.append(
             f"{counted(pairs.shape[1], 'duplicate row')}: {'; '.join(named)}. "
-            "Each counts as a failure; remove any that is not one."
+            "Each counts as a failure; the option same_failure_within = 0 would count them as one."
         )
-    if (unclosed := last & rows.failed & ~rows.major).any():
+    if (unclosed := ~after(later) & (event == FAILED) & ~major).any():
         log.notes.append(
-            f"No closing row (event 0) for {unclosed.sum():,} of {counted(len(firsts), 'asset')}, the "
-            f"first in {log.place(order[unclosed].min())}. Such a history is taken to end at its last "
-            "failure; if the asset ran on, that overstates how often it fails."
+            f"No closing row (event 0) for {unclosed.sum():,} of {counted(int((~later).sum()), 'asset')}, "
+            f"the first in {log.place(place[unclosed].min())}. Such a history is taken to end at its last "
+            "failure; if the asset ran on, that overstates how often it fails, and until or assets can "
+            "close it."
         )
-    return replace(rows, start=start, earlier=(np.arange(len(rows)) - first).astype(float), last=last)
+
+
+def _reopenings(log: Log) -> str:
+    """The layouts in which an asset goes on after a row that is no failure."""
+    gap, snapshot = (log.options.adding(f'time_is = "{kind}"') for kind in ("gap", "snapshot"))
+    gaps = f" If they are times between failures, {gap}." * ("time" in log.columns)
+    return (
+        'if that row is a preventive replacement, give its word the meaning "renewed" in events, or "ignore" '
+        f"if it is other work. If the rows are repeated readings, {snapshot}.{gaps} "
+        "A new unit may also have a name of its own"
+    )
+
+
+def cut_spells(rows: Rows, group: np.ndarray, entry: np.ndarray, renews: Flags) -> Spells:
+    """A spell for each row. After one that `renews` the unit, ages count from 0 again."""
+    size, end, later = len(group), rows["time"], follows(rows)
+    failed = rows["event"] == FAILED
+    upper, count, major = (
+        rows.get(name, np.broadcast_to(default, size))
+        for name, default in {"time_upper": np.nan, "count": 1.0, "major": False}.items()
+    )
+    start, earlier, last = entry, np.broadcast_to(0.0, size), np.broadcast_to(True, size)
+    if later.any():
+        begins = ~later | before(renews)
+        start, first = np.where(later, before(end), entry), latest(begins)
+        origin = np.where(later, start, 0)[first]
+        start, end = start - origin, end - origin
+        earlier, last = (np.arange(size) - first).astype(float), after(begins)
+    if "count" in rows:
+        some = count > 0
+        start, end, failed, upper = start * some, end * some, failed & some, np.where(some, upper, np.nan)
+    return Spells(group, start, end, failed, upper, count, earlier, last, major)

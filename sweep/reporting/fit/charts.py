@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...fitting.candidates import Candidate
 from ...fitting.empirical import mean_failures, share_failed
-from ...fitting.estimation import Candidate
 from ...fitting.intervals import LEVEL
 from ...fitting.predictions import fitted_hazard, fitted_mean_failures, hazard_band
 from ...fitting.spells import Spells
@@ -83,7 +83,7 @@ def mean_failures_chart(spells: Spells, fits: Sequence[Fitted], age_label: str) 
     def draw(axes: Axes) -> None:
         steps = [grid[0], *ages[shown], grid[-1]], [0, *mean[shown], mean[-1]]
         handles = axes.step(*steps, where="post", color=BLACK, linewidth=1.2, label="Records", zorder=3)
-        for rank, (((law, repair), _), curve) in enumerate(zip(fits, curves, strict=True)):
+        for rank, (((law, repair, _), _), curve) in enumerate(zip(fits, curves, strict=True)):
             style = {"linestyle": "--", "linewidth": 1.2} if rank else {"linewidth": 2.2}
             name = f"{law}, repair {repair}" + " (best)" * (rank == 0 and len(fits) > 1)
             handles += axes.plot(grid, curve - curve[0], color=_REPAIR_COLOURS[repair], label=name, **style)  # type: ignore[arg-type]

@@ -11,8 +11,9 @@ from ...fitting.estimation import CandidateFit
 from ...fitting.intervals import LEVEL
 from ...fitting.logs.options import RecordOptions
 from ...fitting.status import STATUS_NAMES, FitStatus
-from ...messages import counted
+from ...messages import counted, together
 from ...runs.fitted_records import FITTED_RECORDS
+from ...study.fit_loading import unshared_effect
 from ..canvas import NothingToDraw, image
 from ..markup import Markup, page_head, table, tag
 from ..overview import Overview
@@ -50,7 +51,11 @@ _RANKING = (
 def build_fit_page(comparison: Comparison, notes: Sequence[str], options: RecordOptions) -> str:
     records, name = comparison.records, PurePath(comparison.records.name).name
     groups = _shown_groups(comparison)
-    findings = [*(sentence for group in groups for sentence in _finding(comparison, group)), *notes]
+    findings = [
+        *(f"Warning: {warning}" for warning in records.warnings),
+        *(sentence for group in groups for sentence in _finding(comparison, group)),
+        *notes,
+    ]
     sections = {
         f"group-{group}": (
             _title(comparison, group) or "The fit",
@@ -63,12 +68,12 @@ def build_fit_page(comparison: Comparison, notes: Sequence[str], options: Record
         sections[f"group-{drawn[0]}"][1].insert(0, explanation)
     if study := list(_study(comparison, options)):
         sections["study"] = "A study to start from", study
-    scope = f"Laws fitted to {counted(int(comparison.failures.sum()), 'failure')}"
-    scope += f" in the {'histories' if records.histories else 'lifetimes'} of "
-    scope += counted(int(records.spells.total(records.spells.last).sum()), "unit")
-    if records.by:
-        scope += f", in {counted(len(records.labels), 'group')} by {records.by}"
-    if len(groups) < len(records.labels):
+    scope = f"{records.account} Laws are fitted to their {'histories' if records.histories else 'lifetimes'}"
+    if records.names(0):
+        scope += (
+            f", in {counted(records.spells.groups, 'group')} by {together(records.keys(np.array(groups)))}"
+        )
+    if len(groups) < records.spells.groups:
         scope += f". The {MOST_GROUPS} with most failures are shown; sweep fit --format csv lists them all"
     scope += f". Brackets hold {LEVEL:.0%} intervals"
     head = page_head(f"{name}: fitted laws", _STYLE)
@@ -99,14 +104,17 @@ def run_fit(overview: Overview) -> Iterator[Markup]:
     records = comparison.records
     groups = _shown_groups(comparison)
     text = f"From {counted(int(comparison.failures.sum()), 'failure')} in {fit.file}. "
-    if len(groups) < fit.groups:
-        text += f"Of {counted(fit.groups, 'group')}, the {len(groups)} with most failures are shown. "
+    text += f"{records.account} " * bool(records.account)
+    if len(groups) < records.spells.groups:
+        text += (
+            f"Of {counted(records.spells.groups, 'group')}, the {len(groups)} with most failures are shown. "
+        )
     yield tag(
         "p", text + "The results assume that this law is the right one; sweep fit compares it with others."
     )
     yield tag("p", _HISTORIES if records.histories else _LIFETIMES)
     panels = (
-        tag("div", *[tag("h3", _title(comparison, group))] * bool(records.by), *content)
+        tag("div", *[tag("h3", _title(comparison, group))] * bool(records.names(0)), *content)
         for group in groups
         if (content := list(_estimates(comparison, group)))
     )
@@ -119,8 +127,9 @@ def _shown_groups(comparison: Comparison) -> list[int]:
 
 
 def _title(comparison: Comparison, group: int) -> str:
-    records = comparison.records
-    return f"{records.by} {records.labels[group]}" if records.by else ""
+    return ", ".join(
+        f"{column} {name[0]}" for column, name in comparison.records.keys(np.array([group])).items()
+    )
 
 
 def _usable(comparison: Comparison, group: int) -> list[CandidateFit]:
@@ -132,7 +141,7 @@ def _fitted(fit: CandidateFit, group: int) -> Fitted:
 
 
 def _name(comparison: Comparison, fit: CandidateFit) -> str:
-    law, repair = fit.candidate
+    law, repair, _ = fit.candidate
     return f"{law} with repair {repair}" if comparison.records.histories else law
 
 
@@ -140,7 +149,8 @@ def _finding(comparison: Comparison, group: int) -> Iterator[str]:
     if usable := _usable(comparison, group):
         best, *others = usable
         values = [
-            f"{name} {number(estimate)} ({number(low)} to {number(high)})"
+            f"{name} {number(estimate)} "
+            + ("(given)" if name in best.candidate.fixed else f"({number(low)} to {number(high)})")
             for name, (estimate, _, low, high) in zip(
                 best.parameters, best.numbers[..., group].T, strict=True
             )
@@ -174,7 +184,13 @@ def _figure(comparison: Comparison, group: int, usable: list[CandidateFit]) -> I
     records = comparison.records
     spells = records.spells.of_groups(np.array([group]))
     age = f"age in {records.time_unit}" if records.time_unit else "age"
-    if records.histories:
+    # A mode's own failures do not show how often the unit was renewed or harmed.
+    if records.mode and records.histories and usable[0].candidate.repair != "minimal":
+        if usable[0].candidate.repair != "none":
+            return
+        chart = probability_chart(spells, _fitted(usable[0], group), age)
+    elif records.histories:
+        usable = [fit for fit in usable if not records.mode or fit.candidate.repair == "minimal"]
         best_of = {fit.candidate.repair: fit for fit in reversed(usable)}
         fits = [_fitted(fit, group) for fit in usable if best_of[fit.candidate.repair] is fit]
         chart = mean_failures_chart(spells, fits, age)
@@ -190,7 +206,7 @@ def _ranking(comparison: Comparison, group: int) -> Iterator[Markup]:
     for fit in ranked[:_RANKS_SHOWN]:
         numbers = fit.log_likelihood[group], fit.aic[group], fit.aic[group] - ranked[0].aic[group]
         shown = ("–" if math.isnan(value) else f"{value:z,.2f}".replace("-", "−") for value in numbers)
-        rows.append((*fit.candidate, *shown, STATUS_NAMES[fit.status[group]]))
+        rows.append((*fit.candidate[:2], *shown, STATUS_NAMES[fit.status[group]]))
     yield tag("h3", "Ranking")
     if ranked[0].status[group] == FitStatus.OK:
         yield tag("p", _RANKING)
@@ -203,13 +219,16 @@ def _ranking(comparison: Comparison, group: int) -> Iterator[Markup]:
 
 def _study(comparison: Comparison, options: RecordOptions) -> Iterator[Markup]:
     """A study has one law: that which fits the most groups, and of those the least AIC in all."""
-    best = min(comparison.fits, key=lambda fit: (np.isnan(fit.aic).sum(), np.nansum(fit.aic).round(5)))
-    if not np.isnan(best.aic).all():
+    usable = [
+        fit for fit in comparison.fits if not (comparison.records.mode and unshared_effect(fit.candidate))
+    ]
+    best = min(usable, key=lambda fit: (np.isnan(fit.aic).sum(), np.nansum(fit.aic).round(5)), default=None)
+    if best and not np.isnan(best.aic).all():
         text = (
             "Save this beside the records as study.toml, write in your costs, and give the command sweep run "
         )
         text += "study.toml. It prints the best replacement age with its interval."
-        if comparison.records.by and len(comparison.fits) > 1:
+        if comparison.records.names(0) and len(comparison.fits) > 1:
             text += (
                 f" A study has one law, and {_name(comparison, best)} is the best over all groups together."
             )

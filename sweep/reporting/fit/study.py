@@ -1,11 +1,12 @@
 """A study that runs as it stands, with its parameters fitted to the same records."""
 
 import json
+import os
 from pathlib import PurePath
 from typing import Any
 
-from ...fitting.estimation import Candidate
-from ...fitting.logs.options import RecordOptions
+from ...fitting.candidates import Candidate
+from ...fitting.logs.options import RecordOptions, RegisterOptions
 from ...fitting.spells import FailureRecords
 from ...study.fit_loading import MODEL_OF
 
@@ -20,11 +21,19 @@ def starting_study(records: FailureRecords, options: RecordOptions, candidate: C
     """It is to be saved beside the records."""
     model = MODEL_OF.get(candidate.repair, "gpp")
     source = options.model_dump(exclude_defaults=True) | {"file": PurePath(records.name).name}
+    if options.assets is not None:
+        register = RegisterOptions.read(options.assets, "assets")[0].model_dump(exclude_defaults=True)
+        register["file"] = PurePath(
+            os.path.relpath(register["file"], PurePath(records.name).parent)
+        ).as_posix()
+        source["assets"] = register if len(register) > 1 else register["file"]
     top = {"model": model, "law": candidate.law, "time_unit": records.time_unit}
     fit = {
         "records": source if len(source) > 1 else source["file"],
         "repair": candidate.repair,
         "by": records.by,
+        "mode": records.mode,
+        "fixed": candidate.fixed or None,
     }
     lines = [*_assignments(top), "", "[fit]", *_assignments(fit), "draws = 1000", "", "[parameters]"]
     renewed = candidate.repair == "none"
