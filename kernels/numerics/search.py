@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _LONGEST_STEP = 2.0
 # After this many steps every second one bisects, so that any optimizer converges.
 _FREE_STEPS = 12
+# Newton's estimate of the distance left is believed only where the gradient is no larger than this.
+_ORDER_ONE = 1.0
 
 
 class BracketState(NamedTuple):
@@ -83,6 +85,8 @@ class _Descent(NamedTuple):
     x: Array
     optimizer: Any
     found: Array
+    # Whether the bracket's upper end has a gradient that is finite and above 0.
+    rises: Array
 
 
 def minimise(
@@ -98,6 +102,8 @@ def minimise(
 
     Each entry of `start` is a search of its own. It stops at a bound that the cost falls towards, or once
     Newton's estimate of the distance left is within `tolerance`, and takes that last step.
+
+    An overflow or a NaN counts as too far. Neither is taken for a minimum, and nor is a flat stretch.
     """
     transformation = make_optimizer(optimizer)
 
@@ -111,14 +117,19 @@ def minimise(
         x, found = descent.x, descent.found
         gradient, curvature = fusion_barrier(derivatives(x))
         change, state = each(update)(gradient, curvature, descent.optimizer, x)
-        left = jnp.clip(x - gradient / jnp.abs(curvature), *bounds) - x
+        # A vast curvature, as before an overflow, makes the distance look short while the gradient is large.
+        is_near = (jnp.abs(gradient) <= _ORDER_ONE) & (jnp.abs(curvature) < jnp.inf)
+        left = jnp.clip(x - gradient / jnp.where(is_near, jnp.abs(curvature), 0), *bounds) - x
         close = jnp.abs(left) <= tolerance
         moved = jnp.clip(x + jnp.where(close, left, change), *bounds)
-        # The bracket closes in on a root that rounding has made too flat for Newton's estimate.
-        close |= state.high - state.low <= tolerance * 1e-3
-        return _Descent(jnp.where(found, x, moved), state, found | close)
+        # The bracket closes in on a jump, or on a root that rounding has made too flat for Newton's estimate.
+        rises = jnp.where(gradient < 0, descent.rises, (gradient > 0) & (gradient < jnp.inf))
+        close |= rises & (state.high - state.low <= tolerance * 1e-3)
+        return _Descent(jnp.where(found, x, moved), state, found | close, rises)
 
     x = jnp.clip(start, *bounds)
-    first = _Descent(x, each(transformation.init)(x), jnp.broadcast_to(skip, x.shape))
+    first = _Descent(
+        x, each(transformation.init)(x), jnp.broadcast_to(skip, x.shape), jnp.zeros(x.shape, bool)
+    )
     end = while_any_row(lambda descent: ~descent.found, step, first, max_steps)
     return end.x, end.found

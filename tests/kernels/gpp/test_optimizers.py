@@ -49,3 +49,32 @@ def test_a_search_ends_far_sooner_than_bisection_could(name, steps):
         x, found = map(np.asarray, jax.vmap(descend, axis_name="scenarios")(jnp.array(STARTS)))
     assert found.all()
     np.testing.assert_allclose(x, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("beyond", "has_root"),
+    [
+        ((5.0, np.inf), True),
+        ((0.5, np.inf), True),
+        ((300.0, 1e200), True),
+        ((np.nan, np.nan), True),
+        ((0.0, 0.0), True),
+        ((np.inf, np.inf), False),
+        ((np.nan, np.nan), False),
+        ((0.0, 0.0), False),
+    ],
+)
+def test_an_overflow_a_nan_or_a_flat_stretch_is_not_taken_for_a_minimum(beyond, has_root):
+    """Past x = 1 the gradient and the curvature are `beyond`. Before it the cost is least at 0, or falls."""
+
+    def derivatives(x):
+        before = (jnp.expm1(x), jnp.exp(x)) if has_root else (-1.0, 0.0)
+        return tuple(jnp.where(x > 1, *pair) for pair in zip(beyond, before, strict=True))
+
+    def descend(start):
+        return search.minimise("newton", derivatives, start, (-9, 9), 1e-7, 200)
+
+    with jax.enable_x64(True):
+        x, found = map(np.asarray, jax.vmap(descend, axis_name="scenarios")(jnp.array([-0.9, 1.5, 4.0])))
+    assert list(found) == [has_root] * 3
+    assert not has_root or np.abs(x).max() < 1e-12
