@@ -56,11 +56,14 @@ class Aged:
         def later(x: Array | float) -> Array:
             return jnp.where(is_new, x, jnp.where(x > now, now + jnp.log(jnp.expm1(x - now)), -jnp.inf))
 
+        # Where the hazard has all but stopped, as between a mixture's kinds, the difference is all rounding.
+        lost = before * (32 * jnp.finfo(before.dtype).eps + 2 * new.error)
         return new._replace(
             at=at,
             final_rate=factor * new.final_rate,
             tail_index=factor * new.tail_index,
             error=new.error + _ERROR,
+            rounding=jnp.where(is_new, 0, factor * lost),
             kinks=tuple(map(later, new.kinks)),
             begins=later(new.begins),
         )

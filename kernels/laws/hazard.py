@@ -34,6 +34,8 @@ class Hazard(NamedTuple):
     final_growth: Array | float = 0.0
     # The x up to which Λ is 0.
     begins: Array | float = -math.inf
+    # The absolute error of Λ, where it is a difference. Its slope keeps its relative accuracy all the same.
+    rounding: Array | float = 0.0
 
     def log_age(self, age: Any) -> Array:
         """The x of an age in the user's unit."""

@@ -67,10 +67,10 @@ def rounding_after(panel: Panel, kinks: tuple[Array, ...]) -> Array:
     return 8 * jnp.finfo(x.dtype).eps * (1 + jnp.abs(x)) / nearest
 
 
-def hidden_hazard(panel: Panel, width: Array) -> Array:
+def hidden_hazard(panel: Panel, width: Array, lost: Array | float) -> Array:
     """The share of Λ that the nodes miss. Λ never falls, so nothing between them can hide from this."""
     seen = width * (jnp.asarray(np.append(WEIGHTS, 0), width.dtype) * panel.clock_rate).sum()
-    return jnp.abs(panel.clock[-1] - panel.start_clock - seen) / (panel.clock[-1] + faint(width))
+    return (jnp.abs(panel.clock[-1] - panel.start_clock - seen) - lost) / (panel.clock[-1] + faint(width))
 
 
 def faint(like: Array) -> float:

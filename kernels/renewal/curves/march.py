@@ -301,7 +301,8 @@ class March:
         in_length = accuracy.quadrature_error(sums.length, length)
         share = jnp.fmin(sums.length.rise / totals.length + before.to_come, 1)
         total = jnp.maximum(in_length, jnp.where(is_clock, 0, in_tallies)) + in_state * share / 300
-        total = fusion_barrier(total).max() + jnp.maximum(accuracy.hidden_hazard(panel, width) - noise, 0)
+        hidden = accuracy.hidden_hazard(panel, width, self.hazard.rounding)
+        total = fusion_barrier(total).max() + jnp.maximum(hidden - noise, 0)
         if not self.interpolates:
             return fusion_barrier(
                 Errors(total, 0 * total, jnp.where(jnp.isinf(self.latest), 0, in_state.max()))
