@@ -31,6 +31,8 @@ class Domain:
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
+        if self.high < math.inf and self.open_low:
+            return f"{kind} above {self.low:g}, up to {self.high:g}"
         if self.high < math.inf:
             return f"{kind} from {self.low:g} to {self.high:g}"
         if self.low == -math.inf:
@@ -72,6 +74,7 @@ class Parameter:
     """One number of a scenario.
 
     Without a default it must be given, unless it is `optional` or needed only where `needed_where` holds.
+    `if_empty` is the value that acts as if it were not given, for the empty cells of a table.
     """
 
     name: str
@@ -80,6 +83,7 @@ class Parameter:
     default: float | None = None
     optional: bool = False
     needed_where: Condition | None = None
+    if_empty: float | None = None
 
 
 def swept_parameters(uses: Iterable[tuple[Number, Parameter, str]]) -> tuple[Parameter, ...]:

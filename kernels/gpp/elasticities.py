@@ -1,17 +1,21 @@
 """Elasticities of rows that are already solved.
 
-d ln C / d ln x follows from the envelope theorem, and d ln T / d ln x from implicit differentiation of ψ = C.
+d ln C / d ln x follows from the envelope theorem, and d ln T / d ln x from implicit differentiation of ψ = C,
+or of the limit on risk where that sets T.
 Logarithms are what is differentiated, since the derivative of a quotient squares its divisor.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Protocol
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..base import Row, choose
 from ..laws.failure_free import RAMP, failure_free_age
+from ..laws.hazard import Law
 from ..numerics.elasticities import log_derivatives
 from ..numerics.elementary import exprel, softplus
 from ..parameters import Number
@@ -21,9 +25,11 @@ from ..renewal.curves.process import repairs_and_major_failures
 from ..renewal.curves.tail import find_tail
 from ..renewal.economy import PLAIN, Economy, Terms
 from ..renewal.tail_costs import limit_of
-from ..status import tolerance_of
+from ..status import Status, tolerance_of
 from .curve_source import GppCurveSource
+from .polya import Polya
 from .repair_limit import RepairLimit
+from .risk_age import RISK_AGE, excess_risk
 
 
 class Evaluator(Protocol):
@@ -31,6 +37,9 @@ class Evaluator(Protocol):
 
     @property
     def width(self) -> int: ...
+
+    @property
+    def law(self) -> Law: ...
 
     def logarithms(self, row: Row) -> tuple[Array, Array, Array]:
         """ln C in the user's units, ln(ψ/C), and whether they can be vouched for."""
@@ -46,6 +55,10 @@ class MarchedCycle:
     @property
     def width(self) -> int:
         return self.source.width
+
+    @property
+    def law(self) -> Law:
+        return self.source.law
 
     def logarithms(self, row: Row) -> tuple[Array, Array, Array]:
         free, terms = failure_free_age(self.source.law, row), self.economy.terms(row)
@@ -80,7 +93,14 @@ class MarchedCycle:
             tail.endless, jnp.log(limit.cost_rate), jnp.log(limit.cycle_cost) - jnp.log(limit.cycle_length)
         )
         rates = *repairs_and_major_failures(point.slopes, row["p"]), point.slopes.length
+        has_rates = point.x >= march.last
+        if costs.discount and self.source.delay == "none" and not self.source.has_count_limit:
+            # T may lie where the discount has left nothing, and the march has stopped.
+            clock, rate = march.hazard.at(march.last)
+            failing = (rate * Polya.of(row).thinned(costs.discount.per_repair).intensity(clock))[None]
+            rates, has_rates = ((1 - row["p"]) * failing, row["p"] * failing, jnp.exp(march.last)), np.True_
         balance = jnp.log(jnp.abs(costs.rise(*rates))) - jnp.log(jnp.abs(costs.stretch(*rates))) - log_cost
+        balance *= jnp.where(has_rates, 1, jnp.nan)
         is_there = ((point.x >= march.last) | ~point.live) & (tail.length < vast(point.x))
         log_cost, error = choose(
             jnp.isinf(march.latest),
@@ -109,22 +129,29 @@ class Elasticities:
     def width(self) -> int:
         return self.evaluator.width * (len(self.names) + 2)
 
-    def _logarithms(self, row: Row) -> Array:
+    def _logarithms(self, at_risk: Array, row: Row) -> Array:
         row = {**row, **self.repair_limit(row)} if self.repair_limit else row
         log_cost, balance, trusted = self.evaluator.logarithms(row)
         log_objective = -softplus(log_cost) if self.of_availability else log_cost
+        if RISK_AGE in row:
+            balance = jnp.where(at_risk, excess_risk(self.evaluator.law, row), balance)
         return jnp.stack([log_objective, balance]) * jnp.where(trusted & jnp.isfinite(log_cost), 1, jnp.nan)
 
     def __call__(self, row: Row) -> dict[str, Array]:
         optimised = self.age == "optimised"
-        _, changes = log_derivatives(self._logarithms, row, self.names + ("T",) * optimised)
+        at_risk = jnp.asarray(RISK_AGE in row and (row["T"] == row[RISK_AGE]) & (row["T"] < jnp.inf))
+        _, changes = log_derivatives(partial(self._logarithms, at_risk), row, self.names + ("T",) * optimised)
         direct, outputs = changes[: len(self.names), 0], dict[str, Array]()
         if optimised:
-            # A bound holds T still, and an infinite T has no elasticity.
+            # A bound holds T still. An infinite T has no elasticity, and nor has one where a search left off.
             held = (row["T"] == row["T_min"]) | (row["T"] == row["T_max"])
-            shifts = jnp.where(
-                jnp.isinf(row["T"]), jnp.nan, jnp.where(held, 0, -changes[:-1, 1] / changes[-1, 1])
-            )
+            implied = -changes[:-1, 1] / changes[-1, 1]
+            has_none = jnp.isinf(row["T"]) | (~held & (row["status"] == Status.AT_LIMIT) & ("k" not in row))
+            shifts = jnp.where(has_none, jnp.nan, jnp.where(held, 0, implied))
+            if RISK_AGE in row:
+                # The limit on risk moves T, and there the cost rate is not level.
+                shifts = jnp.where(at_risk, implied, shifts)
+                direct = jnp.where(at_risk, direct + implied * changes[-1, 0], direct)
             for parts in self.kinks:
                 # An optimum on a kink moves with it, and with nothing else.
                 age = sum(row[part] if isinstance(part, str) else part for part in parts)

@@ -15,6 +15,7 @@ from ..laws.aged import AGE, FACTOR
 from ..laws.hazard import Law
 from ..numerics.search import minimise
 from ..renewal.economy import Economy
+from ..renewal.pricing.time_left import LATEST
 from ..status import TIE, tolerance_of
 from .polya import Polya
 
@@ -37,7 +38,7 @@ class RisingTimeLeft:
     @property
     def inputs(self) -> set[str]:
         names = (parameter.name for parameter in (*self.law.parameters, AGE, FACTOR))
-        return {*names, *Polya._fields, *self.economy.inputs, "cost_rate", "free_age", "rises"}
+        return {*names, *Polya._fields, *self.economy.inputs, "cost_rate", "free_age", "rises", LATEST}
 
     def __call__(self, row: Row) -> dict[str, Array]:
         hazard, terms, factor = self.law.hazard(row), self.economy.terms(row), row[FACTOR.name]
@@ -56,9 +57,12 @@ class RisingTimeLeft:
             clock, rate = hazard.at(x)
             return factor * jnp.where(x > now, clock - before, 0), factor * rate
 
+        log_p, log_q = jnp.log(process.p), jnp.log1p(-process.p)
+
         def excess(x: Array) -> Array:
+            """ln(h / worst), with `Polya.intensity` in a form that cannot overflow."""
             clock, rate = passed(x)
-            return jnp.log(rate * process.intensity(clock) / worst) - x
+            return jnp.log(rate / worst) - jnp.logaddexp(log_p, log_q - process.theta * clock) - x
 
         final = factor * hazard.final_rate * jnp.where(process.theta > 0, 1 / process.p, 1)
         is_kept = ~(per_failure > 0) | (final <= worst * (1 + tolerance_of(p).cost))
@@ -76,4 +80,5 @@ class RisingTimeLeft:
         # As for a new unit, an age that next to none will reach ties with never.
         is_kept |= ~is_due & found & (process.log_survival_and_intensity(passed(x)[0])[0] < jnp.log(TIE))
         left = jnp.where(is_kept, jnp.inf, left + row.get("free_age", 0))
+        left = jnp.minimum(left, row.get(LATEST, jnp.inf))
         return {"time_left": jnp.where(row["rises"] > 0, left, jnp.nan)}

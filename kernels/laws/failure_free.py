@@ -16,7 +16,7 @@ from ..parameters import NON_NEGATIVE, Columns, Parameter
 from .hazard import Hazard, Law
 
 FAILURE_FREE_AGE = Parameter(
-    "failure_free_age", "Age before which nothing fails", NON_NEGATIVE, optional=True
+    "failure_free_age", "Age before which nothing fails", NON_NEGATIVE, optional=True, if_empty=0
 )
 # A hazard can be infinite at γ, where floats are too far apart to follow it. Over this share of γ, too short
 # a time to matter, Λ is taken to rise in a straight line.

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError
+from ..execution.executor import Executor
 from ..kernels.base import Kernel
 from ..kernels.parameters import Columns, Parameter, Rule
 from ..messages import together
 from .laws.lives import StatedLife
 from .problem import COUNT_LIMIT, Problem
-from .route import Pass, Route, Step
+from .route import Mask, Pass, Route, Step
 
 
 class Ranges:
@@ -60,6 +61,10 @@ class Model(ABC):
     @abstractmethod
     def describe(self, ranges: Ranges) -> str:
         """The problem in a sentence or two, for a user to compare with the one that was meant."""
+
+    def bounds(self, executor: Executor, columns: Columns, valid: Mask) -> Columns:
+        """Limits on the policy that differ by row, as columns for the routes."""
+        return {}
 
     def elasticity_steps(self, passes: Iterable[Pass], witness: str = "cost_planned") -> tuple[Step, ...]:
         """The step for elasticities, if they are wanted. A row has them once it has that of `witness`."""

@@ -90,6 +90,7 @@ class Solver:
             np.copyto(derived["scale"], columns["scale"], where=valid)
             del columns[life.name]
             model = bind(model.problem, model.given - {life.name} | {"scale"})
+        columns |= model.bounds(executor, columns, valid)
         outputs = [*model.variables, *model.outputs, "error", *elasticity_columns(model)]
         out = follow(executor, model.routes(columns), columns, valid, outputs, self.precision, advance)
         elasticities = {name: out.pop(name) for name in elasticity_columns(model)}

@@ -23,6 +23,8 @@ from ..tail_costs import floor_beyond, limit_of
 
 # The relative error allowed in the time left, and besides that the error as a share of the unit's age.
 _TOLERANCE, _OF_AGE = 1e-5, 1e-7
+# The column, if there is one, of the longest time for which the unit may be kept.
+LATEST = "service: latest"
 
 
 @dataclass
@@ -68,7 +70,7 @@ class TimeLeft:
 
     @property
     def inputs(self) -> set[str]:
-        return {*self.economy.inputs, *AGE_INPUTS, "cost_rate", "current_age"}
+        return {*self.economy.inputs, *AGE_INPUTS, "cost_rate", "current_age", LATEST}
 
     def __call__(self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array) -> dict[str, Array]:
         (table, entries), terms = batch, self.economy.terms(row)
@@ -84,13 +86,18 @@ class TimeLeft:
 
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
-        is_known = in_limit < _TOLERANCE / 10
+        latest = row.get(LATEST, jnp.inf)
+        last = axis.x_of(latest) if LATEST in row else far
+        # The limit stands for a latest time too, if the cycle has ended by then.
+        is_ended = (last > tail.x[0]) & (tail.to_come[0] < TIE)
+        is_known = (in_limit < _TOLERANCE / 10) & (jnp.isinf(latest) | is_ended)
         never = offset + (limit.cost_rate - level) * limit.cycle_length
         # If the cycle never ends, only its final cost rate counts, and a tie goes to keeping the unit.
         is_kept = jnp.isinf(limit.cycle_length) & (limit.cost_rate <= level * (1 + tolerance))
+        is_kept &= jnp.isinf(latest)
         never = jnp.where(is_kept, -jnp.inf, jnp.where(is_known, never * (1 - TIE), jnp.inf))
         rival = jnp.minimum(now, never)
-        search = GlobalSearch(lookup, costs, -far, far, rival[None], "newton")
+        search = GlobalSearch(lookup, costs, -far, last, rival[None], "newton")
         best, unsure = jax.tree.map(jnp.squeeze, search.run())
         is_inside = best.rank < rival - tolerance / 10 * (now <= never)
         optimum = search.finish(lookup, best.at, is_inside)
@@ -98,15 +105,19 @@ class TimeLeft:
         unsure |= is_inside & ~(optimum.error * left < _TOLERANCE * left + _OF_AGE * row["current_age"])
 
         least = jnp.minimum(best.rank, rival) * (1 - tolerance) - offset
-        unsure |= ~(_floor_outside(lookup, costs) >= least)
+        unsure |= ~(_floor_outside(lookup, costs, last) >= least)
         left = jnp.where(is_inside, left, jnp.where(now <= never, 0, jnp.inf))
         left += 0 if axis.free_age is None else axis.free_age
         is_kept = (is_kept & is_known) | jnp.isinf(level)
-        return {"time_left": jnp.where(is_kept, jnp.inf, jnp.where(unsure, jnp.nan, left))}
+        if LATEST in row:
+            # Nothing happens before the curves begin.
+            is_kept |= (search.last.place < 0) & (lookup.entry.panels[0] > 0) | jnp.isneginf(last)
+        left = jnp.where(is_kept, jnp.inf, jnp.where(unsure, jnp.nan, left))
+        return {"time_left": jnp.minimum(left, latest)}
 
 
-def _floor_outside(lookup: _ValueLookup, costs: Costs) -> Array:
-    """A floor for V before the curves and after them."""
+def _floor_outside(lookup: _ValueLookup, costs: Costs, last: Array) -> Array:
+    """A floor for V before the curves, and after them up to log time `last`."""
     tail, level = lookup.entry.tail, lookup.level
     opening, working = lookup.opening()
     before = costs.least_before(opening) - level * costs.longest_before(opening, working)
@@ -115,5 +126,5 @@ def _floor_outside(lookup: _ValueLookup, costs: Costs) -> Array:
         costs.duration(tail.tally, tail.length),
     )
     after = margin * length * jnp.where(margin < 0, 1 + tail.to_come + tail.survival, 1)
-    after = jnp.where(tail.x >= lookup.entry.horizon, jnp.inf, after)
+    after = jnp.where(tail.x >= jnp.minimum(lookup.entry.horizon, last), jnp.inf, after)
     return jnp.where(lookup.entry.panels > 0, jnp.minimum(before, after), -jnp.inf)[0]

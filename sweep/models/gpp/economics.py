@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.parameters import NON_NEGATIVE, Condition, Parameter
+from ...kernels.parameters import NON_NEGATIVE, Parameter
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIME_COST_RATE, DOWNTIMES
 from ...messages import together
 from ..base import Model, Ranges
 
 PARAMETERS = tuple(
-    Parameter(name, meaning, NON_NEGATIVE, optional=True)
+    Parameter(name, meaning, NON_NEGATIVE, optional=True, if_empty=0)
     for name, meaning in (
         (DISCOUNT_RATE, "Continuous discount rate for each unit of time; ln(1.04) is 4% a unit"),
         (DOWNTIMES[0], "Length of the stoppage for a repair"),
@@ -22,8 +22,6 @@ PARAMETERS = tuple(
 )
 OUTPUTS = ("present_value", "availability")
 NAMES = (*(parameter.name for parameter in PARAMETERS), *OUTPUTS)
-# Where availability is the objective, a cost that is left out only leaves the cost rate null.
-NOWHERE = Condition("the objective is cost", (), lambda: np.False_)
 
 # A life over which the discount is more than this leaves under 0.005% of a cost.
 _SPENT_LIFE = 10.0

@@ -15,16 +15,18 @@ from ...execution.executor import EachRow
 from ...execution.sharing import Shared, Split
 from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.gpp.rising_time_left import RisingTimeLeft
+from ...kernels.gpp.risk_age import RISK_AGE
 from ...kernels.laws.aged import AGE, FACTOR, Aged
 from ...kernels.laws.failure_free import failure_free_age
+from ...kernels.laws.hazard import Law
 from ...kernels.parameters import NON_NEGATIVE, Columns, Domain, Parameter
 from ...kernels.renewal.curves.march import Reach
 from ...kernels.renewal.curves.tabulation import Tabulation
 from ...kernels.renewal.economy import Economy
-from ...kernels.renewal.pricing.time_left import TimeLeft
+from ...kernels.renewal.pricing.time_left import LATEST, TimeLeft
 from ..base import Ranges
 from ..problem import Problem
-from ..route import Step
+from ..route import Route, Step
 
 CURRENT_AGE = Parameter("current_age", "Working age of the unit now in service", NON_NEGATIVE, optional=True)
 CURRENT_FAILURES = Parameter(
@@ -65,31 +67,48 @@ def warnings(given: Collection[str], ranges: Ranges) -> Iterator[str]:
         yield "time_left is for a unit that was never repaired; give current_failures, or 0 if that is so"
 
 
+def by_description(route: Route, columns: Columns) -> Iterator[Route]:
+    """A row with an empty cell for its unit in service takes every step but that for the time left."""
+    is_empty = np.isnan(columns[CURRENT_AGE.name] + columns.get(CURRENT_FAILURES.name, 0.0))
+    if is_empty.any():
+        others = tuple(each for each in route.steps if each.output != OUTPUT)
+        yield route._replace(rows=route.rows & is_empty, steps=others)
+        route = route._replace(rows=route.rows & ~is_empty)
+    yield route
+
+
 def step(source: GppCurveSource, economy: Economy, columns: Columns) -> Step:
     """`source` is that of a new unit."""
     rises, aged = source.law.traits.rises(columns), Tabulation(replace(source, law=Aged(source.law)))
-    fast = [EachRow(RisingTimeLeft(source.law, economy), partial(_for_rising, source))] * bool(np.any(rises))
+    fast = [rising_pass(source.law, economy)] * bool(np.any(rises))
     general = (
-        Shared(aged, TimeLeft(economy), partial(_split, source, reach), slots) for reach, slots in _REACHES
+        Shared(aged, TimeLeft(economy), partial(_split, source.law, reach), slots)
+        for reach, slots in _REACHES
     )
     return Step(OUTPUT, (*fast, *general), is_required=True, expected=len(fast) + (not np.all(rises)))
 
 
+def rising_pass(law: Law, economy: Economy) -> EachRow:
+    return EachRow(RisingTimeLeft(law, economy), partial(_for_rising, law))
+
+
 @np.errstate(all="ignore")
-def _rest_of_cycle(source: GppCurveSource, columns: Columns) -> Columns:
+def _rest_of_cycle(law: Law, columns: Columns) -> Columns:
     age, repairs, m = columns[CURRENT_AGE.name], columns.get(CURRENT_FAILURES.name, 0.0), columns["m"]
     factor, rest = 1 + columns["theta"] * np.maximum(repairs - m, 0), {"log_scale": 0.0}
-    if (free := failure_free_age(source.law, columns)) is not None:
+    if RISK_AGE in columns:
+        rest[LATEST] = np.maximum(columns[RISK_AGE] - age, 0)
+    if (free := failure_free_age(law, columns)) is not None:
         age, rest["free_age"] = np.maximum(age - free, 0), np.maximum(free - age, 0)
     changed = {"theta": columns["theta"] / factor, "m": np.maximum(m - repairs, 0)}
     return {**columns, **rest, **changed, AGE.name: age, FACTOR.name: factor}
 
 
-def _for_rising(source: GppCurveSource, columns: Columns) -> Columns:
-    rest = _rest_of_cycle(source, columns)
-    return {**rest, "rises": source.law.traits.rises(rest) & ((rest["m"] == 0) | (rest["theta"] == 0))}
+def _for_rising(law: Law, columns: Columns) -> Columns:
+    rest = _rest_of_cycle(law, columns)
+    return {**rest, "rises": law.traits.rises(rest) & ((rest["m"] == 0) | (rest["theta"] == 0))}
 
 
-def _split(source: GppCurveSource, reach: Reach, columns: Columns) -> Split:
-    rest = {**_rest_of_cycle(source, columns), **reach.columns}
+def _split(law: Law, reach: Reach, columns: Columns) -> Split:
+    rest = {**_rest_of_cycle(law, columns), **reach.columns}
     return Split(rest, rest, np.uint8(128) * (rest["p"] > 0))

@@ -9,7 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import InputError, require_choice
+from ...execution.executor import Executor
 from ...kernels.gpp.repair_limit import RepairLimit
+from ...kernels.gpp.risk_age import RISK_AGE
 from ...kernels.laws.composed import COMPOSED
 from ...kernels.laws.plain import LAWS
 from ...kernels.parameters import (
@@ -30,8 +32,9 @@ from ..base import Ranges, refuse_settings
 from ..laws.components import read_components
 from ..lifetime import AGE, COST_PLANNED, LifetimeModel
 from ..problem import COUNT_LIMIT, Problem
-from ..route import Formula, OtherProblem, Route, Step
-from . import description, economics, in_service
+from ..route import Formula, Mask, OtherProblem, Route, Step
+from . import description, economics, in_service, risk
+from .far_age import FarAge
 from .routes import find_routes, is_on_discounted_curves, kink_ages
 
 THETA = Parameter(
@@ -59,6 +62,9 @@ REPAIR_LIMIT = (
         optional=True,
     ),
 )
+# For a parameter without which a row only lacks some output: a cost where availability is the objective, or
+# a fact about the unit in service.
+_NOWHERE = Condition("nowhere", (), lambda: np.False_)
 VARIABLES = {
     "T": AGE,
     "k": Parameter("k", "Replace at this failure", Domain(1, COUNT_LIMIT, whole=True), optional=True),
@@ -112,19 +118,30 @@ class Gpp(LifetimeModel):
         if self.in_service:
             in_service.refuse_conflicts(problem, self.given)
             self.outputs += (in_service.OUTPUT,)
+        self.limits_risk = self.given & {parameter.name for parameter in self._risk_parameters}
+        if self.limits_risk:
+            risk.refuse_conflicts(problem)
 
-    def _system_has_taken(self, names: Collection[str]) -> bool:
-        """Whether a multi-state system gives one of those names to a number of its own."""
-        system = self.problem.system
-        return system is not None and any(parameter.name in names for parameter in system.law().parameters)
+    def _law_has_taken(self, names: Collection[str]) -> bool:
+        """Whether a law that is made of others gives one of those names to a number of its own."""
+        is_composed = bool(self.problem.system or self.problem.components)
+        return is_composed and any(parameter.name in names for parameter in self.law.parameters)
+
+    @property
+    def _risk_parameters(self) -> tuple[Parameter, ...]:
+        return () if self._law_has_taken([risk.MAX_P_FAILURE.name]) else (risk.MAX_P_FAILURE,)
 
     @property
     def _service_parameters(self) -> tuple[Parameter, ...]:
-        return () if self._system_has_taken(in_service.NAMES) else in_service.PARAMETERS
+        if self._law_has_taken(in_service.NAMES):
+            return ()
+        return tuple(
+            replace(p, needed_where=_NOWHERE) if p.name in self.given else p for p in in_service.PARAMETERS
+        )
 
     @property
     def _economic_parameters(self) -> tuple[Parameter, ...]:
-        if self._system_has_taken(economics.NAMES):
+        if self._law_has_taken(economics.NAMES):
             if self.problem.objective:
                 raise InputError(
                     "needs the names of downtime, and [system] has taken one; rename it", "objective"
@@ -156,9 +173,7 @@ class Gpp(LifetimeModel):
             costs = (COST_PLANNED, COST_FAILURE)
         prices = (*repair, *costs)
         if self.problem.objective:
-            prices = tuple(
-                replace(p, needed_where=economics.NOWHERE) if p.name in COSTS else p for p in prices
-            )
+            prices = tuple(replace(p, needed_where=_NOWHERE) if p.name in COSTS else p for p in prices)
         return (
             *self.life_parameters,
             THETA,
@@ -166,6 +181,7 @@ class Gpp(LifetimeModel):
             *prices,
             *self._economic_parameters,
             *self._service_parameters,
+            *self._risk_parameters,
             *(VARIABLES[v] for v in self.variables),
         )
 
@@ -211,17 +227,31 @@ class Gpp(LifetimeModel):
             major, safe = ("repair_limit", math.inf) if "repair_limit" in self.given else ("p", 0)
             delays = ("onset",) if self.problem.m_pmf else ("onset", "m")
             rules.append(Rule(text, (major, *delays), lambda x, *d: (x == safe) | (plain & (sum(d) == 0))))
-        return tuple(rules)
+        return (*rules, risk.NO_DELAY) if self.limits_risk else tuple(rules)
+
+    def bounds(self, executor: Executor, columns: Columns, valid: Mask) -> Columns:
+        return risk.bounds(self.law, executor, columns, valid) if self.limits_risk else {}
 
     def routes(self, columns: Columns) -> Iterable[Route]:
         economy = Economy(DISCOUNT_RATE in self.economics, self.stops, bool(self.problem.objective))
         for route in find_routes(self, self.law, self.derivation, economy, columns):
-            yield route._replace(steps=(*route.steps, *self._last_steps(columns, route)))
+            steps = (*self._first_steps(), *route.steps, *self._last_steps(columns, route))
+            route = route._replace(steps=steps)
+            if economy.discounts and self.optimised == ("T",) and "k" not in self.given:
+                route = route._replace(passes=(*route.passes, FarAge(self.law, economy, route.passes)))
+            if self.limits_risk:
+                # A row whose bound was not found takes no route, and so fails.
+                route = route._replace(rows=route.rows & ~np.isnan(columns[RISK_AGE]))
+            yield from in_service.by_description(route, columns) if self.in_service else [route]
+
+    def _first_steps(self) -> Iterator[Step]:
+        if "T" in self.optimised and (self.limits_risk or self.problem.search.age_bounds != (0, np.inf)):
+            yield Step(None, (Formula(_on_bounds),))
 
     def _last_steps(self, columns: Columns, route: Route) -> Iterator[Step]:
         """The search for availability sees no cost, and discounted curves hold no plain tally."""
         problem = self.problem.model_copy(update={"objective": None, "elasticities": False})
-        given = self.given - self.in_service | {*self.variables}
+        given = self.given - self.in_service - self.limits_risk | {*self.variables}
         if self.problem.objective:
             priced = Gpp(problem, given | {"downtime_planned"})
             planned = {"cost_planned": np.nan_to_num(columns["cost_planned"], nan=1.0)}
@@ -239,20 +269,20 @@ class Gpp(LifetimeModel):
             yield Step(None, (Formula(partial(_on_kinks, kink_ages(self.law, columns))),))
 
     def describe(self, ranges: Ranges) -> str:
-        in_use = "time_left is how much longer to keep the unit that has reached current_age." * bool(
-            self.in_service
-        )
-        return " ".join(
-            filter(
-                None, [description.describe(self, ranges), economics.describe(self.economics, ranges), in_use]
-            )
-        )
+        sentences = [description.describe(self, ranges), economics.describe(self.economics, ranges)]
+        if self.limits_risk and self.optimised:
+            sentences.append("T is no later than the age at which p_failure reaches max_p_failure.")
+        if self.in_service:
+            sentences.append("time_left is how much longer to keep the unit that has reached current_age.")
+        return " ".join(filter(None, sentences))
 
     def idle(self, ranges: Ranges) -> Iterable[str]:
         yield from description.idle(self, ranges)
         yield from economics.warnings(self, self.economics, ranges)
         if self.in_service:
             yield from in_service.warnings(self.given, ranges)
+        if self.limits_risk:
+            yield from risk.warnings(self, ranges)
 
     def advise(self, missing: Collection[str]) -> str:
         return description.advise(self, missing) or super().advise(missing)
@@ -266,6 +296,14 @@ def _without_unknown_costs(rows: Columns) -> Columns:
 
 def _present_value(rows: Columns) -> Columns:
     return {"present_value": rows["cost_rate"] / rows[DISCOUNT_RATE]}
+
+
+def _on_bounds(rows: Columns) -> Columns:
+    """Single precision rounds a bound. T must not pass it, and elasticities look for a T that equals it."""
+    best = rows["T"]
+    for bound in rows["T_min"], rows["T_max"]:
+        best = np.where(best == np.float32(bound), bound, best)
+    return {"T": best}
 
 
 def _on_kinks(kinks: Iterable[tuple[Number, ...]], rows: Columns) -> Columns:

@@ -1,11 +1,14 @@
 """The time left for the unit now in service."""
 
+import json
+
 import numpy as np
 import pytest
 
 import sweep
 from sweep.errors import InputError
 
+from ...support.paths import DATA
 from ...support.reference import assert_cases, case_groups
 from .economic_oracle import time_left_faults
 from .scenarios import draw, row_at, with_economics
@@ -13,6 +16,7 @@ from .scenarios import draw, row_at, with_economics
 pytestmark = pytest.mark.filterwarnings("ignore:discount_rate")
 
 CASES = case_groups("in_service")
+WRONG_ROWS = [json.loads(line) for line in (DATA / "wrong_rows.jsonl").read_text().splitlines()]
 ROW = {"law": "weibull", "shape": 2.5, "scale": 3, "theta": 0, "p": 0.2}
 ROW |= {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
 
@@ -20,6 +24,20 @@ ROW |= {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
 @pytest.mark.parametrize("label", CASES)
 def test_reference_cases(label):
     assert_cases(CASES[label])
+
+
+@pytest.mark.parametrize("case", WRONG_ROWS, ids=range(len(WRONG_ROWS)))
+def test_overflows_plateaus_and_ages_that_the_discount_hides(case):
+    row, tolerances = sweep.solve(**case["call"]).iloc[0], {"T": 1e-6, "cost_rate": 1e-8, "time_left": 1e-5}
+    assert row.status == "ok"
+    for name in case["expect"].keys() - {"status"}:
+        assert row[name] == pytest.approx(case["expect"][name], rel=tolerances[name])
+
+
+def test_an_empty_cell_leaves_only_the_time_left_null():
+    frame = sweep.solve(**ROW, current_age=[1, np.nan, 1], current_failures=[0, 0, np.nan])
+    assert list(frame.time_left.isna()) == [False, True, True]
+    assert len(frame[["T", "cost_rate", "status"]].drop_duplicates()) == 1
 
 
 @pytest.mark.parametrize("changes", [{}, {"failure_free_age": 2}])

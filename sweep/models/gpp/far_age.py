@@ -1,0 +1,83 @@
+"""A best age so late that the discount has left nothing of what happens there.
+
+The cost rate is then flat to rounding, and no search can tell the ages apart. Never replacing is no answer
+either, if repairs outrun the discount. So the search is cut at a horizon past which no age can save a tie's
+worth, and that gives the cost rate C. Where the hazard never falls, T is then found as the time left of a new
+unit, at which the marginal cost reaches C. Elsewhere it stays at the horizon, with the status `at_limit`.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...execution.executor import EachRow, Executor, Finished, Rows, SomeRows
+from ...kernels.laws.hazard import Law
+from ...kernels.parameters import Columns
+from ...kernels.renewal.economy import DISCOUNT_RATE, Economy
+from ...kernels.status import TIE, Status
+from ..route import Pass, Route, follow
+from . import in_service
+
+# A horizon is set for this share of the saving that it may leave out, so that a second try is the last.
+_MARGIN = 0.1
+# Each try moves the horizon on by up to e^−23, and a float holds about 31 such factors.
+_MOST_TRIES = 31
+
+
+class FarAge(NamedTuple):
+    """The last pass of a route under policy `age`, for the discounted rows that its `passes` have left."""
+
+    law: Law
+    economy: Economy
+    passes: tuple[Pass, ...]
+
+    @np.errstate(all="ignore")
+    def run(
+        self,
+        executor: Executor,
+        columns: Columns,
+        rows: Rows,
+        out: Mapping[str, Any],
+        precision: str,
+        finished: Finished = None,
+    ) -> None:
+        own, places = dict(SomeRows(columns, rows)), np.asarray(rows)
+        rate = np.broadcast_to(own[DISCOUNT_RATE], len(places))
+        horizon, left = np.maximum(-np.log(_MARGIN * TIE) / rate, own["T_min"]), rate > 0
+        route = Route(np.True_, tuple(each for each in self.passes if not isinstance(each, EachRow)))
+        for _ in range(_MOST_TRIES):
+            if not (left := left & (horizon < own["T_max"])).any():
+                break
+            found = follow(
+                executor, [route], own | {"T_max": horizon}, left, out.keys() - {"status"}, precision
+            )
+            # Later ages can spare no more than the planned replacement, and add no more than 1/r of time.
+            at_stake = self._planned(own) / found["cycle_cost"] + 1 / (rate * found["cycle_length"])
+            saved = np.exp(-rate * horizon) * at_stake
+            is_settled = left & (saved < TIE / 2)
+            self._place(executor, own, found, is_settled & (found["T"] == horizon))
+            for name, values in found.items():
+                out[name][places[is_settled]] = values[is_settled]
+            left &= ~is_settled & (saved < np.inf)
+            horizon = np.log(at_stake / (_MARGIN * TIE)) / rate
+
+    def _planned(self, columns: Columns) -> Any:
+        """No less than what the search pays for a planned replacement."""
+        if self.economy.availability:
+            return columns["downtime_planned"]
+        return columns["cost_planned"] + columns["downtime_cost_rate"] * columns["downtime_planned"]
+
+    def _place(self, executor: Executor, columns: Columns, found: dict[str, Any], at_horizon: Any) -> None:
+        """Move T from the horizon to the best age, where that can be found."""
+        can_place = self.law.traits.rises(columns) & (
+            columns["theta"] * (columns["m"] + columns["onset"]) == 0
+        )
+        new = {**columns, **dict.fromkeys(in_service.NAMES, 0.0), "cost_rate": found["cost_rate"]}
+        best = {in_service.OUTPUT: np.full(len(at_horizon), np.nan)}
+        placing = in_service.rising_pass(self.law, self.economy)
+        placing.run(executor, new, np.flatnonzero(at_horizon & can_place), best, "float64")
+        age = np.minimum(best[in_service.OUTPUT], columns["T_max"])
+        moves = (age > found["T"]) & (age < np.inf)
+        found["T"][moves] = age[moves]
+        found["status"][moves & (age < columns["T_max"])] = Status.OK
