@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, Literal, Protocol
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..base import Row, choose
@@ -98,7 +97,10 @@ class MarchedCycle:
             # T may lie where the discount has left nothing, and the march has stopped.
             clock, rate = march.hazard.at(march.last)
             failing = (rate * Polya.of(row).thinned(costs.discount.per_repair).intensity(clock))[None]
-            rates, has_rates = ((1 - row["p"]) * failing, row["p"] * failing, jnp.exp(march.last)), np.True_
+            rates, has_rates = (
+                ((1 - row["p"]) * failing, row["p"] * failing, jnp.exp(march.last)),
+                jnp.bool(True),
+            )
         balance = jnp.log(jnp.abs(costs.rise(*rates))) - jnp.log(jnp.abs(costs.stretch(*rates))) - log_cost
         balance *= jnp.where(has_rates, 1, jnp.nan)
         is_there = ((point.x >= march.last) | ~point.live) & (tail.length < vast(point.x))

@@ -10,11 +10,9 @@ import pyarrow as pa
 
 from ..errors import SweepError
 from ..kernels.parameters import REAL
-from .files import find_file
 from .options import TableOptions
 from .origins import StoredTable
 from .reader import Reader, Rows
-from .run_inputs import find_run
 from .scanner import Contents, Scanner
 
 
@@ -34,11 +32,6 @@ class Table:
     def of(cls, scanner: Scanner, found: Contents, folder: Path) -> Self:
         source = scanner.options, folder
         return cls(*source, found.rows, scanner.parameters, found.copied_schema, found.digests, found.reader)
-
-    def is_run(self, path: Path) -> bool:
-        """Whether these are the inputs of the run in that folder."""
-        run = find_run(find_file(self.options.file, self.folder))
-        return run is not None and path.exists() and run.samefile(path)
 
     def read(self, start: int, stop: int) -> Rows:
         if start == stop:

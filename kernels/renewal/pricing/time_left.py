@@ -87,7 +87,7 @@ class TimeLeft:
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
         latest = row.get(LATEST, jnp.inf)
-        last = axis.x_of(latest) if LATEST in row else far
+        last = axis.x_of(row[LATEST]) if LATEST in row else far
         # The limit stands for a latest time too, if the cycle has ended by then.
         is_ended = (last > tail.x[0]) & (tail.to_come[0] < TIE)
         is_known = (in_limit < _TOLERANCE / 10) & (jnp.isinf(latest) | is_ended)

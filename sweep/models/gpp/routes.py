@@ -171,7 +171,7 @@ def _fast_passes(
         _served(kernel, source, economy, age_limit, columns) for kernel in (RisingAge, PowerCount)
     )
     if rising.any():
-        is_free = search.age_bounds == (0, np.inf) and not np.ndim(columns.get("T_max"))
+        is_free = search.age_bounds == (0, np.inf) and not np.ndim(columns.get("T_max", 0))
         age: Literal["free", "bounded", "given"] = "free" if is_free else "bounded"
         age = "given" if "T" in model.given else age
         for form, rows in _forms(source, economy, columns):
