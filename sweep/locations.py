@@ -242,7 +242,8 @@ class _ObjectReader(io.RawIOBase):
 
     @cached_property
     def _size(self) -> int:
-        return self._url.info()["size"]
+        size = self._url.info()["size"]
+        return len(self._url.read_bytes()) if size is None else size
 
     def readable(self) -> bool:
         return True
@@ -259,6 +260,9 @@ class _ObjectReader(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         stop = self._size if size < 0 else min(self._position + size, self._size)
         data = self._url.read_bytes(self._position, stop) if self._position < stop else b""
+        if len(data) > max(stop - self._position, 0):
+            # A plain web server may send the whole file, whatever range it is asked for.
+            data = data[self._position : stop]
         self._position += len(data)
         return data
 
