@@ -20,7 +20,7 @@ SMALL_ROWS = 100
 _SOLVE_BLOCK = 2_000_000
 
 
-def _timed(*arguments: str | Path, **environment: str) -> float:
+def timed(*arguments: str | Path, **environment: str) -> float:
     started = time.perf_counter()
     child = subprocess.run(
         [sys.executable, *map(str, arguments)], env=os.environ | environment, capture_output=True, text=True
@@ -31,7 +31,7 @@ def _timed(*arguments: str | Path, **environment: str) -> float:
 
 
 def import_seconds(repeats: int) -> float:
-    return min(_timed("-c", IMPORTS) for _ in range(repeats + 1))
+    return min(timed("-c", IMPORTS) for _ in range(repeats + 1))
 
 
 def _toml(value: Any) -> str:
@@ -65,7 +65,7 @@ def small_study_seconds(name: str, repeats: int, device: str) -> tuple[float, fl
         folder = Path(scratch)
         command = ("-m", "sweep", "run", write_small_study(name, folder), "--device", device, "--out")
         cold, *warm = (
-            _timed(*command, folder / f"run-{n}", SWEEP_CACHE_DIR=str(folder / "cache"))
+            timed(*command, folder / f"run-{n}", SWEEP_CACHE_DIR=str(folder / "cache"))
             for n in range(repeats + 1)
         )
     return cold, min(warm)

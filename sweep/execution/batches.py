@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 _CPU_NUMBERS = 2**18
 _CPU_ROWS, _GPU_ROWS = 2**13, 2**18
 _VECTOR = 8
-# Quickly compiled code has few rows to solve, so its batches are this many times smaller.
-_QUICK_RATIO = 16
+# Quickly compiled code is not vectorised, and gains little from a batch. Its batches are this many times
+# smaller, so that a call of one row pays for little padding; below the least, dispatch would take most time.
+_QUICK_RATIO, _LEAST_QUICK_ROWS = 64, 4
 # Each size of a GPU's batches is this many times the next. The first to be this small is the last.
 SIZE_RATIO = 8
 _SMALL_ROWS = 128
@@ -51,7 +52,8 @@ class BatchPlan(NamedTuple):
         """The most rows in a batch of a kernel that keeps `width` numbers live for each."""
         if self.on_gpu:
             return _odd_vectors(min(self._gpu_numbers // width, _GPU_ROWS))
-        return _odd_vectors(min(_CPU_NUMBERS // width, _CPU_ROWS) // (1 if tuned else _QUICK_RATIO))
+        rows = _odd_vectors(min(_CPU_NUMBERS // width, _CPU_ROWS))
+        return rows if tuned else max(rows // _QUICK_RATIO, _LEAST_QUICK_ROWS)
 
     def largest_table(self, live_numbers: int) -> int:
         """The most numbers in the table of a batch."""

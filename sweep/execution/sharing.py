@@ -22,7 +22,7 @@ from .grouping import Groups, Places, group_rows
 from .programs import Program, TableProgram, TiledProgram
 
 # Rows that a CPU prices in one call, and the fewest for which a second lane makes the same curves again.
-_CALL_ROWS = 8192
+_CALL_ROWS, _QUICK_CALL_ROWS = 8192, 256
 _LEAST_TASK_ROWS = 2**14
 # No pass asks for more for one process.
 _MOST_SLOTS = 2048
@@ -105,7 +105,8 @@ class Shared:
         """A GPU's `tile` in each call; or else many tiles, sized for the cache as the maker's batch is."""
         arrays, structure = jax.tree.flatten(curves)
         shapes = tuple(jax.ShapeDtypeStruct(array.shape, array.dtype) for array in arrays)
-        batch, tiles = (tile, 1) if tile else (making.batch, max(1, _CALL_ROWS // making.batch))
+        call_rows = _CALL_ROWS if making.tuned else _QUICK_CALL_ROWS
+        batch, tiles = (tile, 1) if tile else (making.batch, max(1, call_rows // making.batch))
         inputs = inputs_of(self.pricer, split.prices)
         return TiledProgram(
             self.pricer, inputs, batch, making.precision, tiles, structure, shapes, tuned=making.tuned

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 # A study of this many rows is large: it must run at full speed, whatever the wait for the compiler.
 LARGE_STUDY_ROWS = 100_000
 # In a smaller one, the work on which quick code loses about half a second on two cores.
-_SMALL_STUDY_WORK = 6e6
+_SMALL_STUDY_WORK = 3e6
 # In a large one, the share of the busiest kernel's work on which quick code loses about a twentieth in all,
-_STRAGGLER_SHARE = 0.01
+_STRAGGLER_SHARE = 0.04
 # or if that is less, the work on which it loses as long as tuning takes.
 _WORK_OF_A_COMPILATION = 2e8
 # The width of the cheapest kernel that solves rows.
@@ -31,8 +31,12 @@ class Tuning:
         self._work: Counter[object] = Counter()
         self._tuned: set[object] = set()
 
+    @property
+    def is_large(self) -> bool:
+        return round(self._rows) >= LARGE_STUDY_ROWS
+
     def count_scenarios(self, rows: int) -> None:
-        self._rows += rows * self._weight
+        self._rows += 0 if self._is_settled else rows * self._weight
 
     def is_tuned(self, kernel: object, work: int, counts: bool = True) -> bool:
         """Whether it is with that much more work. If that `counts`, a kernel that is tuned stays so."""
@@ -56,7 +60,7 @@ class Tuning:
         self._is_settled = True
 
     def _least_work(self) -> float:
-        if round(self._rows) < LARGE_STUDY_ROWS:
+        if not self.is_large:
             return _SMALL_STUDY_WORK
         busiest = max(self._rows * _LEAST_WIDTH, self._busiest)
         return min(_STRAGGLER_SHARE * busiest, _WORK_OF_A_COMPILATION)

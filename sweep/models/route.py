@@ -84,7 +84,7 @@ class Formula(NamedTuple):
 class RoundedUp(NamedTuple):
     """One pass in two sizes: that which the study needs, and a larger one that many studies share.
 
-    The larger serves rows that are too few for tuned code.
+    The larger serves small studies.
     """
 
     exact: Any
@@ -95,7 +95,8 @@ class RoundedUp(NamedTuple):
         return self.exact.kernel
 
     def _for(self, executor: Executor, rows: Rows) -> Any:
-        return self.exact if executor.is_tuned(self.shared.kernel, len(rows), counts=False) else self.shared
+        is_much = executor.tuning.is_large or executor.is_tuned(self.shared.kernel, len(rows), counts=False)
+        return self.exact if is_much else self.shared
 
     def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
         self._for(executor, rows).compile_ahead(executor, columns, rows, precision)
