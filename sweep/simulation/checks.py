@@ -68,7 +68,7 @@ def verify(
     Parameters
     ----------
     run
-        The run's folder. An unfinished run is sampled as far as it goes.
+        The run's folder or URL. An unfinished run is sampled as far as it goes.
     rows
         How many rows to sample.
     cycles
@@ -109,7 +109,8 @@ def verify_opened(run: Run, rows: int, cycles: int, seed: int, device: str) -> p
 
 def _readable(run: Run, part: int) -> bool:
     try:
-        table = pq.read_table(part_path(run.path, part), columns=run.schema.names)
+        with part_path(run.path, part).open("rb") as file:
+            table = pq.read_table(file, columns=run.schema.names)
     except (OSError, pa.ArrowException):
         return False
     return table["scenario"].to_pylist() == list(run.plan.scenarios(part))

@@ -179,6 +179,7 @@ def _parse_design(settings: dict[str, Any], distributions: dict[str, Distributio
         raise InputError(
             f"has more distributions than the limit of {limits.DISTRIBUTIONS}; use fewer", "design"
         )
+    design.check_names(distributions)
     return design
 
 

@@ -170,7 +170,7 @@ class Study:
     @cached_property
     def _sampler(self) -> Sampler:
         assert self.design is not None
-        sampler = Sampler(self.design, self.distributions.values())
+        sampler = Sampler(self.design, self.distributions)
         if self.recorded_checksum and self.recorded_checksum != sampler.checksum():
             raise SweepError("the design's seed now gives other points; use the versions that made the run")
         return sampler

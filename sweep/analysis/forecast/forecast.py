@@ -61,7 +61,7 @@ def forecast(
     Parameters
     ----------
     run
-        The folder of a finished run of `gpp` or `virtual_age`. Each table row is one asset.
+        The folder or URL of a finished run of `gpp` or `virtual_age`. Each table row is one asset.
     horizon
         How far to look ahead, in the study's unit of time.
     step
@@ -222,13 +222,12 @@ class _Play:
             accounts = replications * self.count + self.groups[assets]
             for model, places, columns, today in self.assets.units(assets, draws[replications], self.rng):
                 assert isinstance(model, LifetimeModel)
-                simulator, covered = FleetSimulator(model, self.executor, self.rng), 0.0
+                simulator = FleetSimulator(model, self.executor, self.rng)
                 with np.errstate(all="ignore"):
                     for events, horizons in simulator.play(columns, today, accounts[places], ledger):
                         self.events += events
-                        progress.advance(round(covered + horizons) - round(covered))
+                        progress.advance(horizons)
                         progress.show()
-                        covered += horizons
         cells = ledger.totals.reshape(len(QUANTITIES), len(draws), -1).swapaxes(0, 1)
         if 2 * self.cells.pairs < max(2 * _LEAST_PAIRS, _KEPT_COSTS // cells.shape[-1]):
             self.costs.append(cells[:, COST].copy())

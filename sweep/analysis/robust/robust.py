@@ -58,7 +58,7 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
     Parameters
     ----------
     run
-        The folder of a finished run.
+        The folder or URL of a finished run.
     by
         A column that was copied from the table, or a parameter. Each of its values gets its own policies.
     device
