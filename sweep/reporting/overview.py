@@ -107,7 +107,7 @@ class Overview:
         if fit is None or (records := kept_records(self.run.path, fit)) is None:
             return None
         records = replace(records, time_unit=self.study.units.time_unit)
-        return Comparison.of(records, [str(self.study.problem.law)], [fit.repair])
+        return fit.compare(records, str(self.study.problem.law))
 
     @cached_property
     def naming(self) -> list[str]:

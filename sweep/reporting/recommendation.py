@@ -21,6 +21,8 @@ _AT_MOST = {"cost_rate": "cost at most 1% more", "availability": "lose at most 1
 
 
 def recommendation(overview: Overview) -> Iterator[Markup]:
+    for warning in overview.fit.records.warnings if overview.fit else ():
+        yield tag("p", tag("strong", "Warning: "), warning)
     if not overview.solved:
         yield tag("p", "No row was solved, so there is nothing to recommend.")
         return

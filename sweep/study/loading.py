@@ -70,7 +70,8 @@ def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
         # Imported only here, since it would slow the start of every other run.
         from . import fit_loading
 
-        fitted = fit_loading.witnesses(fit_loading.add_fit(study, settings["fit"], entries, folder))
+        fit = fit_loading.add_fit(study, settings["fit"], entries, folder, settings.get("scenarios"))
+        fitted, problem = fit_loading.witnesses(fit), study.problem
     values: dict[str, ArrayLike | None] = {**fixed, **fitted}
     scanner = None
     if "scenarios" in settings:
