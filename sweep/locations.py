@@ -83,7 +83,11 @@ class Url:
 
     def listing(self) -> dict["Url", dict[str, Any]]:
         """What is in this folder, less the empty object by which some tools mark the folder itself."""
-        found = {entry["name"].rpartition("/")[2]: entry for entry in self._request("ls", detail=True)}
+        try:
+            found = {entry["name"].rpartition("/")[2]: entry for entry in self._request("ls", detail=True)}
+        except FileNotFoundError:
+            # A folder goes with its last object, which another job may just have deleted.
+            return {}
         return {self / name: entry for name, entry in found.items() if name}
 
     def iterdir(self) -> Iterator["Url"]:

@@ -58,7 +58,6 @@ class Sampler:
 
     def __init__(self, design: Design, distributions: Mapping[str, Distribution]) -> None:
         self.design = design
-        distributions = getattr(distributions, "mapping", distributions)
         self._copula = Copula(design.correlations, list(distributions))
         self.distributions = [
             distribution.ascending() if row in self._copula.rows else distribution

@@ -20,7 +20,9 @@ import yaml
 from pandas.testing import assert_frame_equal
 
 import sweep
-from sweep.runs import folder
+from sweep.locations import Url, locate
+from sweep.runs import folder, open_run
+from sweep.runs.fitted_records import kept_records
 
 from ..support.paths import ROOT
 from .store import SECRET, serving
@@ -116,6 +118,12 @@ def test_an_overtaken_shard_spares_the_other(step, uploaded, monkeypatch, study,
     interrupt(monkeypatch, folder, step, lambda: shard(study, RUN, 1, **options))
     shard(study, RUN, 0, **options)
     assert_same_rows(unbroken)
+
+
+def test_the_last_part_may_go_just_before_it_is_listed(store, monkeypatch):
+    store.put(part(0), b"")
+    interrupt(monkeypatch, Url, "iterdir", lambda: store.backend.delete_object("plant", part(0)))
+    assert folder.list_data(locate(RUN)) == (set(), [])
 
 
 def test_the_first_manifest_decides_the_run(monkeypatch, study):
@@ -243,6 +251,9 @@ def test_a_lasting_fault_keeps_the_finished_parts(cli, store, study, unbroken):
     store.fault = lambda request: request.path.endswith(part(0)) and (500, "InternalError")
     failed = cli("status", RUN)
     assert failed.status == 1 and "damaged" not in failed.out + failed.err
+    store.fault = lambda request: request.range and request.range.ranges[0][0] >= 0 and (403, "AccessDenied")
+    with pytest.raises(sweep.SweepError, match="access is refused"):
+        sweep.load(RUN, partial=True)
     store.fault = lambda request: None
     assert re.search(r"unfinished.*last changed", cli("status", RUN).out, re.S)
     assert "Resuming: 3 of 4" in cli("run", study, "--out", RUN).err
@@ -291,6 +302,8 @@ def test_a_scenario_table_gives_the_same_study_from_a_store(kind, store):
     assets = pd.DataFrame({"asset": ["Süd", "007", "c"], "up_mean": [40, 45.5, 50]})
     getattr(assets, "to_excel" if kind == "xlsx" else f"to_{kind}")(f"assets.{kind}", index=False)
     store.put(f"assets.{kind}", Path(f"assets.{kind}").read_bytes())
+    # As a plain web server does, send the whole file whatever range is asked for.
+    store.fault = lambda request: request.environ.pop("HTTP_RANGE", None) and None
     frames = []
     for name, place in {"local": "", "remote": "s3://plant/"}.items():
         Path(f"{name}.toml").write_text(table_study(f"{place}assets.{kind}"))
@@ -319,9 +332,6 @@ def test_a_run_in_a_store_is_a_table(cli, uploaded, unbroken):
 
 
 def test_a_run_keeps_its_fitted_records_in_the_store(store):
-    from sweep.reporting.overview import kept_records
-    from sweep.runs import open_run
-
     opened = open_run(sweep.run(ROOT / "configs/shock_absorbers.toml", RUN, quiet=True))
     assert len(kept_records(opened.path, opened.study.fit).spells) > 0
 
