@@ -28,6 +28,7 @@ from .plan import ChunkPlan, Shard, positive_count
 from .pools import LocalPool, Pool
 from .progress import Progress
 from .reading import Run, describe_damage, survey
+from .resuming import as_begun
 from .summary import sum_up
 from .worker import Job
 
@@ -109,10 +110,11 @@ def run(
     pool = _choose_pool(workers, scheduler)
     path = None if out is None else locate(out)
     loaded = load_study(study)
+    path = path or Path("results", loaded.name)
+    loaded = loaded if overwrite else as_begun(loaded, study, path)
     tell("\n".join(loaded.account))
     for remark in loaded.remarks:
         say(remark)
-    path = path or Path("results", loaded.name)
     if loaded.table and is_run_at(path, find_file(loaded.table.options.file, loaded.table.folder)):
         raise InputError(
             "is the study's scenario table, and would be lost; use another --out", source=str(path)

@@ -5,15 +5,17 @@ read, so no guess can change a table that is complete as it stands.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..kernels.laws.plain import LAWS
 from ..kernels.parameters import Domain
+from ..messages import counted
 from ..models import bind
+from ..models.base import Model
 from ..models.laws.lives import LIVES
 from ..models.mixed import LAW, MixedLaws
 from ..models.naming.hints import supplies
@@ -24,6 +26,7 @@ from ..solving.validation import MissingParameters, check_parameters
 from ..tables import Contents, Origin, Scanner
 from ..tables.headers import Names
 from .advice import Advice
+from .later_parameters import later_parameters, read_what_applies, refuse_useless
 
 
 class Given(NamedTuple):
@@ -55,12 +58,68 @@ def read_table(
     rename: Mapping[str, str] = {},
     keep: bool = False,
     taken: Collection[str] = (),
+    begun: Mapping[str, Any] | None = None,
 ) -> Reading:
-    """`rename` adds to the table's own, `keep` keeps its numbers, and no copied column may be in `taken`."""
-    domains = parameter_domains(given.problem, given.names)
+    """`rename` adds to the table's own, `keep` keeps its numbers, and no copied column may be in `taken`.
+
+    `begun` is the table's record in a run that is to be resumed.
+    """
+    domains, later = parameter_domains(given.problem, given.names), later_parameters(given.problem)
+    names = Names(domains, {**origin.options.rename, **rename})
+
+    def meant_by(header: str) -> str:
+        sense = sense_of(names.name(header), given.problem.law, domains)
+        return sense.names[0] if sense and sense.sure else names.name(header)
+
+    def read(unread: Collection[str]) -> Reading:
+        def scan(scanner: Scanner, guessed: Mapping[str, str]) -> Reading:
+            return _read(scanner, given, guessed, keep, taken, lambda name: meant_by(name) in unread)
+
+        return _by_word_or_guess(
+            origin, given, {n: d for n, d in domains.items() if n not in unread}, rename, scan
+        )
+
+    if begun:
+        reason = "as it was when the run began; to use it, start again with --overwrite"
+        reasons = {name: reason for name in later if name not in begun["parameters"]}
+        reading = read(reasons)
+    else:
+        reading, errors = read_what_applies(read, later, lambda: {*map(meant_by, origin.headers(names))})
+        reasons = {n: f"since it cannot be used: {e if e.source else e.message}" for n, e in errors.items()}
+    scanner = reading.scanner
+    for name in scanner.copied:
+        if why := reasons.get(meant_by(name)):
+            reading.warnings.append(f"{_column(scanner, name)} is only copied to the results, {why}")
+    return _with_empty_cells(reading, bind(given.problem), begun)
+
+
+def _column(scanner: Scanner, name: str) -> str:
+    return f"{scanner.label}: column {scanner.header(name)!r}"
+
+
+def _with_empty_cells(reading: Reading, model: Model, begun: Mapping[str, Any] | None) -> Reading:
+    """An empty cell of an optional parameter stands for the value at which that has no effect."""
+    empty = reading.contents.empty
+    filled = {p.name: p.if_empty for p in model.parameters if p.if_empty is not None and empty[p.name]}
+    filled = begun.get("filled", {}) if begun else filled
+    for name, value in filled.items():
+        cells = counted(empty[name], "empty cell")
+        reading.warnings.append(
+            f"{_column(reading.scanner, name)} has {cells}, read as {value:g}, which has no effect"
+        )
+    return reading._replace(contents=reading.contents.filling(filled))
+
+
+def _by_word_or_guess(
+    origin: Origin,
+    given: Given,
+    domains: Mapping[str, Domain],
+    rename: Mapping[str, str],
+    scan: Callable[[Scanner, Mapping[str, str]], Reading],
+) -> Reading:
     literal = {name: domain for name, domain in domains.items() if name in given.names or name not in LIVES}
     try:
-        return _read(Scanner(origin, literal, rename), given, {}, keep, taken)
+        return scan(Scanner(origin, literal, rename), {})
     except InputError as error:
         # With no parameter named, even the sheet of a workbook may be in doubt.
         if not isinstance(error, MissingParameters) and error.place not in ("scenarios", LAW):
@@ -69,17 +128,22 @@ def read_table(
         if not guessed:
             raise
     wider = literal | {name: domains[name] for name in guessed.values()}
-    return _read(Scanner(origin, wider, {**rename, **guessed}), given, guessed, keep, taken)
+    return scan(Scanner(origin, wider, {**rename, **guessed}), guessed)
 
 
 def parameter_domains(problem: Problem, given: Collection[str]) -> dict[str, Domain]:
     """Every parameter that a column could stand for, with those that other settings rule out."""
-    plain = bind(problem.model_copy(update={"m_pmf": None}))
+    plain = bind(problem.model_copy(update={"m_pmf": None}), [LAW])
     return {p.name: p.domain for p in (*plain.parameters, *bind(problem, given).parameters)}
 
 
 def _read(
-    scanner: Scanner, given: Given, guessed: Mapping[str, str], keep: bool, taken: Collection[str]
+    scanner: Scanner,
+    given: Given,
+    guessed: Mapping[str, str],
+    keep: bool,
+    taken: Collection[str],
+    is_explained: Callable[[str], bool],
 ) -> Reading:
     for name in scanner.parameters:
         if name in given.fitted:
@@ -100,8 +164,9 @@ def _read(
         # The header alone shows most mistakes, so they are refused before a long table is read.
         check_parameters(given.problem, given.fixed, {**given.per_row, **dict.fromkeys(scanner.parameters)})
         scanner.refuse_names(["scenario", *result_schema(model).names, *taken])
-        contents = scanner.scan(advice.watched, keep)
+        contents = scanner.scan([name for name in advice.watched if not is_explained(name)], keep)
         check_parameters(given.problem, given.fixed, {**given.per_row, **contents.ends})
+        refuse_useless(model, contents, {**given.fixed, **given.per_row})
     except MissingParameters as error:
         raise MissingParameters(f"{error.message}\n{advice.on_missing(error.names)}", error.place) from None
     except InputError as error:

@@ -25,7 +25,7 @@ from .design import Design
 from .distributions import Distribution, parse_distribution
 from .fitted import DRAW
 from .lines import line_of
-from .records import canonical
+from .records import Record, canonical
 from .sources import parse_toml, plain_data, read_text
 from .study import Study
 from .units import Units
@@ -34,16 +34,19 @@ _OWN_KEYS = ("parameters", "design", "scenarios", "fit", *Units.model_fields)
 _TOP_KEYS = (*Problem.model_fields, *_OWN_KEYS)
 
 
-def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
-    """Read and validate a study. A dict's table is relative to the working folder, a file's to the file."""
+def load_study(source: str | os.PathLike[str] | Mapping[str, Any], begun: Record | None = None) -> Study:
+    """Read and validate a study. A dict's table is relative to the working folder, a file's to the file.
+
+    `begun` is the record of its table in a run that is to be resumed.
+    """
     if isinstance(source, Mapping):
-        return _build(plain_data(source), "study", Path())
+        return _build(plain_data(source), "study", Path(), begun)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"should be the path of a TOML file or a dict, not {type(source).__name__}", "study")
     path = Path(os.path.expanduser(source))
     text = read_text(path)
     try:
-        return _build(plain_data(parse_toml(text, path)), path.stem, path.parent)
+        return _build(plain_data(parse_toml(text, path)), path.stem, path.parent, begun)
     except InputError as error:
         if error.source:
             raise
@@ -51,7 +54,7 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
         raise InputError(error.message, error.place, f"{path}, line {line}" if line else str(path)) from None
 
 
-def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
+def _build(settings: dict[str, Any], name: str, folder: Path, begun: Record | None) -> Study:
     entries = settings.get("parameters", {})
     _check_layout(settings, entries)
     shared = {key: value for key, value in settings.items() if key not in _OWN_KEYS}
@@ -78,7 +81,7 @@ def _build(settings: dict[str, Any], name: str, folder: Path) -> Study:
         stored = StoredTable(TableOptions.of(settings["scenarios"]), folder)
         rename = _take_run(study, stored, values) if stored.run else {}
         given, taken = Given(problem, fixed, fitted, fitted), [DRAW] if study.fit else []
-        scanner, contents, notes, warnings = read_table(stored, given, rename, taken=taken)
+        scanner, contents, notes, warnings = read_table(stored, given, rename, taken=taken, begun=begun)
         study.table = Table.of(scanner, contents, folder)
         study.notes += notes
         study.warnings += warnings

@@ -1,7 +1,7 @@
 """The one pass over a table that checks every cell, counts the rows and digests the columns."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -50,6 +50,23 @@ class Contents(NamedTuple):
     distinct: dict[str, set[str]]
     # The parameters' columns, if they were to be kept in place of digests.
     kept: dict[str, Floats]
+    # The number of each parameter's empty cells, and the values that some of those are to be read as.
+    empty: Counter[str]
+    filled: Mapping[str, float] = {}
+
+    def filling(self, filled: Mapping[str, float]) -> "Contents":
+        """With the empty cells of those columns read as those values."""
+        ends = dict(self.ends)
+        for name, value in filled.items():
+            ends[name] = np.append(() if (known := ends[name]) is None else known, value)
+        return self._replace(ends=ends, kept=fill(self.kept, filled), filled=filled)
+
+
+def fill(numbers: Mapping[str, Floats], filled: Mapping[str, float]) -> dict[str, Floats]:
+    return {
+        name: np.where(np.isnan(values), filled[name], values) if name in filled else values
+        for name, values in numbers.items()
+    }
 
 
 class Scanner:
@@ -101,6 +118,7 @@ class Scanner:
         distinct: dict[str, set[str]] = {name: set() for name in watched}
         unused = {name for name, index in self.copied.items() if not self._source.headers[index].strip()}
         finer: set[str] = set()
+        empty: Counter[str] = Counter()
         last = None
         for last in self._source.pieces(0):
             for name, values in self._parse(last, notation).items():
@@ -109,6 +127,7 @@ class Scanner:
                 else:
                     digests[name].add_numbers(lasting_codes(values) if name == LAW else values)
                 ends[name] = self._widen(name, ends[name], values)
+                empty[name] += int(np.count_nonzero(np.isnan(values)))
             for name, index in self.copied.items():
                 if not keep:
                     digests[name].add_cells(last.columns[index])
@@ -138,6 +157,7 @@ class Scanner:
             {name: values if values.size else None for name, values in ends.items()},
             distinct,
             {name: np.concatenate(pieces) for name, pieces in kept.items()},
+            empty,
         )
 
     def _widen(self, name: str, ends: Floats, values: Floats) -> Floats:

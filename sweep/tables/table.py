@@ -1,6 +1,7 @@
 """A checked scenario table: what is known of it without its file, and its rows."""
 
 import base64
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
@@ -13,7 +14,7 @@ from ..kernels.parameters import REAL
 from .options import TableOptions
 from .origins import StoredTable
 from .reader import Reader, Rows
-from .scanner import Contents, Scanner
+from .scanner import Contents, Scanner, fill
 
 
 @dataclass(eq=False)
@@ -26,19 +27,22 @@ class Table:
     parameters: tuple[str, ...]
     copied_schema: pa.Schema
     digests: dict[str, str]
+    # The values that stand for the empty cells of some columns.
+    filled: Mapping[str, float]
     reader: Reader | None = None
 
     @classmethod
     def of(cls, scanner: Scanner, found: Contents, folder: Path) -> Self:
-        source = scanner.options, folder
-        return cls(*source, found.rows, scanner.parameters, found.copied_schema, found.digests, found.reader)
+        columns = scanner.parameters, found.copied_schema, found.digests, found.filled
+        return cls(scanner.options, folder, found.rows, *columns, found.reader)
 
     def read(self, start: int, stop: int) -> Rows:
         if start == stop:
             copied = {field.name: pa.nulls(0, field.type) for field in self.copied_schema}
             return Rows({name: np.empty(0) for name in self.parameters}, copied)
         self.reader = self.reader or self._reopen()
-        return self.reader.read(start, stop)
+        numbers, copied = self.reader.read(start, stop)
+        return Rows(fill(numbers, self.filled), copied)
 
     def record(self) -> dict[str, Any]:
         source = self.options.model_dump(exclude_defaults=True)
@@ -52,13 +56,15 @@ class Table:
             "copied": [[field.name, str(field.type)] for field in self.copied_schema],
             "copied_schema": base64.b64encode(self.copied_schema.serialize()).decode(),
             "digests": self.digests,
+            **({"filled": self.filled} if self.filled else {}),
         }
 
     @classmethod
     def from_record(cls, record: dict[str, Any], folder: Path) -> Self:
         schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(record["copied_schema"])))
         options = TableOptions.of(record["source"])
-        return cls(options, folder, record["rows"], tuple(record["parameters"]), schema, record["digests"])
+        columns = tuple(record["parameters"]), schema, record["digests"], record.get("filled", {})
+        return cls(options, folder, record["rows"], *columns)
 
     def _reopen(self) -> Reader:
         scanner = Scanner(StoredTable(self.options, self.folder), dict.fromkeys(self.parameters, REAL))
