@@ -1,12 +1,12 @@
-"""Lifetime laws whose cost rate has several minima, each with its Λ in closed form."""
+"""The lifetime laws that the hunts draw from, each with its Λ in closed form."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..speed.workloads import Columns
+from .plain_laws import CUMULATIVE_HAZARDS
 
 # (low, high) ↦ a log-uniform number for each row.
 Draw = Callable[[float, float], Any]
@@ -70,7 +70,7 @@ def _draw_mixed(draw: Draw, name: str, ages: tuple[float, float], odds: tuple[fl
 
 
 def _lognormal(t: Any, shape: Any, scale: Any) -> Any:
-    return -special.log_ndtr(-np.log(t / scale) / shape)
+    return CUMULATIVE_HAZARDS["lognormal"](t, {"shape": shape, "scale": scale})
 
 
 def _component(name: str, law: str = "weibull", **others: Any) -> dict[str, Any]:
@@ -88,6 +88,7 @@ def _delayed(t: Any, row: Columns, name: str) -> Any:
     return _weibull(np.maximum(t - row[f"{name}_free"], 0), row, name)
 
 
+# Those whose cost rate has several minima.
 FAMILIES = {
     "redundant pair in series": Family(
         _system({"series": [{"parallel": ["a", "b"]}, "c"]}, a=_unit("a"), b=_unit("b"), c=_unit("c")),
@@ -169,4 +170,40 @@ FAMILIES = {
         lambda draw: {"shape": np.where(draw(0.5, 2) < 1, draw(0.6, 1.2), draw(1.2, 100))},
         lambda t, row: t ** row["shape"],
     ),
+}
+
+
+def _plain(law: str, **ranges: tuple[float, float]) -> Family:
+    return Family(
+        {"law": law},
+        lambda draw: {name: draw(*ends) for name, ends in ranges.items()},
+        CUMULATIVE_HAZARDS[law],
+    )
+
+
+_LIFE = 1, 100
+# Every plain law, and the laws that are made of them.
+LAWS = {
+    "weibull": _plain("weibull", shape=(0.6, 8), scale=_LIFE),
+    "power": _plain("power", shape=(0.6, 6), coefficient=(1e-4, 1)),
+    "exponential": _plain("exponential", rate=(0.01, 1)),
+    "linear": _plain("linear", rate=(1e-3, 1), slope=(1e-4, 1)),
+    "gompertz": _plain("gompertz", rate=(1e-3, 0.1), growth=(0.01, 1)),
+    "gamma": _plain("gamma", shape=(0.6, 12), scale=_LIFE),
+    "lognormal": _plain("lognormal", shape=(0.1, 1.2), scale=_LIFE),
+    "loglogistic": _plain("loglogistic", shape=(1.2, 10), scale=_LIFE),
+    "normal": _plain("normal", mean=(5, 20), sd=(1, 10)),
+    "failure-free": Family(
+        {"law": "weibull"},
+        lambda draw: {"shape": draw(0.7, 5), "scale": draw(3, 30), "failure_free_age": draw(0.5, 20)},
+        lambda t, row: CUMULATIVE_HAZARDS["weibull"](np.maximum(t - row["failure_free_age"], 0), row),
+        ("failure_free_age",),
+    ),
+    "competing": Family(
+        {"law": "competing", "components": [_component("a"), _component("b")]},
+        lambda draw: _draw_unit(draw, "a", (0.5, 1.5), (10, 300)) | _draw_unit(draw, "b", (2, 8), (5, 30)),
+        lambda t, row: _weibull(t, row, "a") + _weibull(t, row, "b"),
+    ),
+    "mixture": FAMILIES["mixture"],
+    "kinks": FAMILIES["mixture with kinks"],
 }

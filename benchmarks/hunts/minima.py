@@ -1,12 +1,11 @@
 """Hunt for missed minima: solve fresh rows that have several, and try to beat each on a dense grid.
 
     python -m benchmarks.hunts.minima                      # a million rows with several minima
-    python -m benchmarks.hunts.minima --rows 50000 --seed 7
+    python -m benchmarks.hunts.minima --rows 50000 --seed 7 --code quick
 
 The exit status is 1 if any row is beaten or mispriced, or if 1 in 10,000 or more fail.
 """
 
-import argparse
 import itertools
 import sys
 from collections import Counter
@@ -19,6 +18,7 @@ import sweep
 from sweep.execution.cores import usable_cores
 
 from ..speed.workloads import Columns
+from .command import chosen_code, make_parser, print_table
 from .dense_grid import LAST_AGE, Grid
 from .families import FAMILIES
 
@@ -153,20 +153,10 @@ def hunt(rows: int, seed: int) -> dict[str, Counter[str]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        "python -m benchmarks.hunts.minima",
-        description=__doc__,
-        formatter_class=argparse.RawTextHelpFormatter,
-    )
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    found = hunt(options.rows, options.seed)
-    total = found["All"] = sum(found.values(), Counter())
-    kinds = ("rows", "several minima", "beaten", "mispriced", "failed")
-    print(f"| Family | {' | '.join(kind.capitalize() for kind in kinds)} |\n{'|---' * (len(kinds) + 1)}|")
-    for family, counts in found.items():
-        print(f"| {family} | {' | '.join(f'{counts[kind]:,}' for kind in kinds)} |")
+    options = make_parser("minima", __doc__).parse_args()
+    with chosen_code(options):
+        found = hunt(options.rows, options.seed)
+    total = print_table(found, ("rows", "several minima", "beaten", "mispriced", "failed"))
     sys.exit(bool(total["beaten"] or total["mispriced"] or total["failed"] * 10_000 >= total["rows"]))
 
 

@@ -3,36 +3,9 @@
 import numpy as np
 from scipy import integrate, special, stats
 
+from benchmarks.hunts.plain_laws import CUMULATIVE_HAZARDS
+
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
-
-
-def _gamma(t, shape, scale):
-    """SciPy's survival function underflows; beyond that, the asymptotic series is exact to rounding."""
-    z = t / scale
-    near = np.where(z < shape, -np.log1p(-special.gammainc(shape, z)), -np.log(special.gammaincc(shape, z)))
-    series = sum(special.poch(shape - n, n) / z**n for n in range(30))
-    return np.where(z < 600, near, z - (shape - 1) * np.log(z) + special.gammaln(shape) - np.log(series))
-
-
-def _normal(t, mean, sd):
-    """Near 0 the hazard is integrated, since its two logarithms would cancel."""
-    z = (np.minimum(t, sd / (1 + mean / sd))[..., None] * (NODES + 1) / 2 - mean) / sd
-    near = t / sd * (np.exp(stats.norm.logpdf(z) - special.log_ndtr(-z)) @ WEIGHTS / 2)
-    far = special.log_ndtr(mean / sd) - special.log_ndtr((mean - t) / sd)
-    return np.where(t < sd / (1 + mean / sd), near, far)
-
-
-CUMULATIVE_HAZARDS = {
-    "weibull": lambda t, r: (t / r["scale"]) ** r["shape"],
-    "power": lambda t, r: r["coefficient"] * t ** r["shape"],
-    "exponential": lambda t, r: r["rate"] * t,
-    "linear": lambda t, r: r["rate"] * t + r["slope"] * t * t / 2,
-    "gompertz": lambda t, r: r["rate"] * t * special.exprel(r["growth"] * t),
-    "gamma": lambda t, r: _gamma(t, r["shape"], r["scale"]),
-    "lognormal": lambda t, r: -special.log_ndtr(-np.log(t / r["scale"]) / r["shape"]),
-    "loglogistic": lambda t, r: np.logaddexp(0, r["shape"] * np.log(t / r["scale"])),
-    "normal": lambda t, r: _normal(t, r["mean"], r["sd"]),
-}
 
 
 def cumulative_hazard(law, row, components=None):
