@@ -14,7 +14,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import sweep
-from sweep.runs import cluster, pools
+from sweep.runs import cluster, pools, worker
 from sweep.runs.census import Census
 from sweep.study import Study
 
@@ -135,5 +135,7 @@ def test_gpus_are_counted_in_another_process(monkeypatch):
 def test_every_core_reads_scenarios_at_once(cores, monkeypatch, study, tmp_path):
     all_reading, scenarios = threading.Barrier(cores + 1, timeout=60), Study.scenarios
     monkeypatch.setattr(pools, "usable_cores", lambda: cores)
+    # One thread rehearses while the others wait.
+    monkeypatch.setattr(worker, "rehearse", lambda *given: None)
     monkeypatch.setattr(Study, "scenarios", lambda *given: (all_reading.wait(), scenarios(*given))[1])
     assert sweep.run(study, tmp_path / "run", chunk_size=125, quiet=True).rows == 1000
