@@ -1,6 +1,7 @@
 """The contract between a kernel and the executor that batches it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import jax
@@ -50,8 +51,12 @@ def per_row(values: State) -> State:
 
     It would otherwise batch the body of a loop again for each part of the state that it finds to differ.
     """
-    always = lax.axis_index(BATCH_AXIS) >= 0
-    return jax.tree.map(lambda value: lax.select(always, *[jnp.asarray(value)] * 2), values)
+    return jax.tree.map(partial(_same_if, lax.axis_index(BATCH_AXIS) >= 0), values)
+
+
+@jax.jit
+def _same_if(always: Array, value: Array) -> Array:
+    return lax.select(always, value, value)
 
 
 def traced_once(body: Callable[..., State]) -> Callable[..., State]:

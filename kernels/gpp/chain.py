@@ -9,6 +9,7 @@ partial-fraction solution does. The step runs from 0 to 1, and a series is a lis
 from functools import reduce
 from math import comb
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -23,6 +24,7 @@ _LEADING = [comb(2 * n, n) / 2**n for n in range(TERMS)]
 Series = list[Array]
 
 
+@jax.jit
 def inverse_pivots(loss: Array) -> Series:
     """Those of 1 + loss·∫."""
     inverses = [fusion_barrier(1 / (1 + loss * _ALPHA[0]))]
@@ -34,6 +36,7 @@ def inverse_pivots(loss: Array) -> Series:
     return inverses
 
 
+@jax.jit
 def next_state(before: Series, start: Array, gain: Array, loss: Array, inverses: Series) -> Series:
     """The series of the state that begins at `start` and is fed by the state `before`."""
     below = [before[0], *(_ALPHA[n] * before[n] for n in range(TERMS - 1))]
@@ -57,6 +60,7 @@ def unresolved(series: Series) -> Array:
     return jnp.abs(series[-1]) + jnp.abs(series[-2]) / 3
 
 
+@jax.jit
 def series_at(series: Series, places: Array) -> Array:
     """At `places` from 0 to 1, along a new last axis, by Clenshaw's recurrence."""
     z, following, current = 2 * places - 1, 0.0, _LEADING[-1] * series[-1][..., None]

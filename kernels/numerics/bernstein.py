@@ -7,9 +7,10 @@ that starts at 0, and its list leaves that first point out.
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from math import comb
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,6 +30,7 @@ def integral_from_legendre(size: int) -> np.ndarray:
     return np.array(elevated) @ legendre.legint(np.eye(size), lbnd=-1, scl=0.5)
 
 
+@partial(jax.jit, static_argnums=1)
 def _basis(place: Array, degree: int) -> list[Array]:
     rising, falling = [jnp.ones_like(place)], [jnp.ones_like(place)]
     for _ in range(degree):
@@ -37,6 +39,7 @@ def _basis(place: Array, degree: int) -> list[Array]:
     return [comb(degree, i) * rising[i] * falling[degree - i] for i in range(degree + 1)]
 
 
+@jax.jit
 def _weighted(basis: Sequence[Array], points: Sequence[Array]) -> Array:
     return reduce(jnp.add, map(jnp.multiply, basis, points))
 
@@ -51,13 +54,18 @@ def derivatives_at(place: Array, *rises: Sequence[Array]) -> list[tuple[Array, A
     degree = len(rises[0])
     basis, found = _basis(place, degree - 2), []
     for points in rises:
-        a, b, c = _weighted(basis[1:], points), _weighted(basis, points), _weighted(basis, points[1:])
+        a, b, c = (
+            _weighted(basis[1:], points[:-2]),
+            _weighted(basis, points[:-1]),
+            _weighted(basis, points[1:]),
+        )
         left, right = a + place * (b - a), b + place * (c - b)
         bend = degree * (degree - 1) * (c - 2 * b + a)
         found.append((left + place * (right - left), degree * (right - left), bend))
     return found
 
 
+@jax.jit
 def restricted(points: Array, low: Array, high: Array) -> Array:
     """The control points, along the first axis, of the part from `low` to `high` (de Casteljau)."""
     index = jnp.arange(len(points)).reshape(-1, *[1] * (points.ndim - 1))

@@ -29,8 +29,14 @@ def to_legendre(count: int) -> Vector:
 def combine(weights: Vector, lines: Array) -> Array:
     """`weights` @ `lines`, written out: no library then makes a row's rounding depend on its batch."""
     columns = np.asarray(weights, lines.dtype).T
-    columns = columns.reshape(*columns.shape, *[1] * (lines.ndim - 1) * (weights.ndim - 1))
-    return reduce(jnp.add, (column * lines[n] for n, column in enumerate(columns)))
+    return _sum_of_products(
+        columns.reshape(*columns.shape, *[1] * (lines.ndim - 1) * (weights.ndim - 1)), lines
+    )
+
+
+@jax.jit
+def _sum_of_products(columns: Array, lines: Array) -> Array:
+    return reduce(jnp.add, (columns[n] * lines[n] for n in range(len(columns))))
 
 
 def double_exponential(step: float, first: int, last: int) -> tuple[Vector, Vector]:

@@ -39,18 +39,18 @@ class Tuning:
         self._rows += 0 if self._is_settled else rows * self._weight
 
     def is_tuned(self, kernel: object, work: int, counts: bool = True) -> bool:
-        """Whether it is with that much more work. If that `counts`, a kernel that is tuned stays so."""
+        """Whether it is with that much more work. Work that is only foreseen is not added to its total."""
         if _forced is not None:
             return _forced
         if self._is_settled or kernel in self._tuned:
             return kernel in self._tuned
         total = self._work[kernel] + round(work * self._weight)
         self._busiest = max(self._busiest, total)
-        is_tuned = total >= self._least_work()
+        if total >= self._least_work():
+            self._tuned.add(kernel)
         if counts:
             self._work[kernel] = total
-            self._tuned |= {kernel} if is_tuned else set()
-        return is_tuned
+        return kernel in self._tuned
 
     @contextlib.contextmanager
     def settled_by_sample(self, weight: float) -> Iterator[None]:

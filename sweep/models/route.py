@@ -102,10 +102,7 @@ class RoundedUp(NamedTuple):
         self._for(executor, rows).compile_ahead(executor, columns, rows, precision)
 
     def run(self, executor: Executor, columns: Columns, rows: Rows, *others: Any) -> None:
-        if (chosen := self._for(executor, rows)) is self.exact:
-            # The rows count for the larger too, so that the choice stands.
-            executor.is_tuned(self.shared.kernel, len(rows))
-        chosen.run(executor, columns, rows, *others)
+        self._for(executor, rows).run(executor, columns, rows, *others)
 
 
 class OtherProblem(NamedTuple):
@@ -157,11 +154,9 @@ def compile_ahead(
 ) -> None:
     """Begin to compile the programs that the `chosen` rows are expected to need, side by side."""
     unsolved = dict.fromkeys(_POLICY[-2:], np.broadcast_to(np.nan, len(chosen))) | dict(columns)
-    masks = [_both(chosen, route.rows) for route in routes]
-    # The largest goes first, since it decides which of the others are stragglers.
-    for mask, route in sorted(zip(masks, routes, strict=True), key=lambda pair: -np.count_nonzero(pair[0])):
+    for route in routes:
         later = [(each, unsolved, "float64") for step in route.steps for each in step.passes[: step.expected]]
-        rows = select(mask)
+        rows = select(_both(chosen, route.rows))
         for each, known, its_precision in [(route.passes[0], columns, precision), *later]:
             if len(rows) and hasattr(each, "compile_ahead"):
                 each.compile_ahead(executor, known, rows, its_precision)
@@ -189,7 +184,10 @@ def follow(
     out["status"] = status = np.full(len(chosen), _INVALID)
     status[chosen] = _FAILED
     known = {**columns, **{name: out[name] for name in _POLICY if name in out}}
-    routes = [route for route in routes if np.any(route.rows)]
+    # The largest goes first, since its work decides which of the others are stragglers.
+    routes = sorted(
+        (route for route in routes if np.any(route.rows)), key=lambda route: -np.count_nonzero(route.rows)
+    )
     compile_ahead(executor, routes, {**known, **columns}, chosen, precision)
     for route in routes:
         taking = _Taking(executor, out, _both(chosen, route.rows), advance, 1 + len(route.steps))

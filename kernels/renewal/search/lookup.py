@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...base import fusion_barrier, while_any_row
+from ...base import fusion_barrier, traced_once, while_any_row
 from ...numerics.bernstein import derivatives_at, values_at
 from ..curves.process import Curves
 from ..curves.tabulation import PanelTable, Span, TableEntry
@@ -18,6 +18,7 @@ from ..cycle import Costs, Outcome, Tally
 _WINDOW = lax.GatherDimensionNumbers(offset_dims=(0,), collapsed_slice_dims=(), start_index_map=(0,))
 
 
+@jax.jit
 def _get(array: Array, *index: Any) -> Array:
     return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -155,9 +156,8 @@ class Lookup:
         """One panel for all policies, read straight from the table by the one loop that uses it."""
         slot, prices = self._slot(panel), self._prices(costs)
         tally, length = self._start(slot)
-        cost_rises, length_rises = zip(
-            *(self._priced_rises(slot, n, prices) for n in self._points), strict=True
-        )
+        rises_at = traced_once(lambda point: self._priced_rises(slot, point, prices))
+        cost_rises, length_rises = zip(*map(rises_at, self._points), strict=True)
         cost, length = costs.total(tally), costs.duration(tally, length)
         return PricedPanel(cost, length, list(cost_rises), list(length_rises), costs.is_plain)
 

@@ -50,6 +50,9 @@ def find_routes(
     ):
         terms, unlimited = replace(economy, discounts=discounts), replace(delayed, discounted=discounts)
         source = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
+        if capacity and source.delay == "none" and "m" in model.given:
+            # A delay of 0 costs no more than none, and so needs no programs of its own.
+            source = replace(source, delay="count")
         general = _by_capacity(
             model, source, partial(shared_passes.passes, economy=terms, age=age, optimizer=optimizer)
         )
