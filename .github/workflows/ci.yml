@@ -21,4 +21,10 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      # A program is keyed on the code that it depends on, so any earlier cache is safe to start from.
+      - uses: actions/cache@v4
+        with:
+          path: .pytest_cache/kernels
+          key: kernels-${{ matrix.python }}-${{ github.sha }}
+          restore-keys: kernels-${{ matrix.python }}-
       - run: .ci/run

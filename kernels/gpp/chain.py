@@ -6,12 +6,13 @@ state costs one sweep up the coefficients and one down, and nothing grows with t
 partial-fraction solution does. The step runs from 0 to 1, and a series is a list of its coefficients.
 """
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from math import comb
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ..base import fusion_barrier
 
@@ -22,33 +23,39 @@ _ALPHA = [1 / (4 * n + 2) for n in range(TERMS)]
 _LEADING = [comb(2 * n, n) / 2**n for n in range(TERMS)]
 
 Series = list[Array]
+Keep = Callable[[Array], Array]
 
 
-@jax.jit
-def inverse_pivots(loss: Array) -> Series:
+def _term_by_term(recurrence: Callable[..., Series]) -> Callable[..., Series]:
+    """Its first argument is applied to each term. That is a barrier on a CPU, which would otherwise work out
+    a term again for every later one. A GPU does not, and would pay a launch for each barrier."""
+    on_cpu, elsewhere = partial(recurrence, fusion_barrier), partial(recurrence, lambda term: term)
+    return jax.jit(partial(lax.platform_dependent, cpu=on_cpu, default=elsewhere))
+
+
+@_term_by_term
+def inverse_pivots(keep: Keep, loss: Array) -> Series:
     """Those of 1 + loss·∫."""
-    inverses = [fusion_barrier(1 / (1 + loss * _ALPHA[0]))]
+    inverses = [keep(1 / (1 + loss * _ALPHA[0]))]
     for n in range(1, TERMS):
         diagonal = 1 + loss * _ALPHA[n] if n == TERMS - 1 else 1
-        inverses.append(
-            fusion_barrier(1 / (diagonal + (loss * inverses[-1]) * loss * (_ALPHA[n - 1] * _ALPHA[n])))
-        )
+        inverses.append(keep(1 / (diagonal + (loss * inverses[-1]) * loss * (_ALPHA[n - 1] * _ALPHA[n]))))
     return inverses
 
 
-@jax.jit
-def next_state(before: Series, start: Array, gain: Array, loss: Array, inverses: Series) -> Series:
+@_term_by_term
+def next_state(
+    keep: Keep, before: Series, start: Array, gain: Array, loss: Array, inverses: Series
+) -> Series:
     """The series of the state that begins at `start` and is fed by the state `before`."""
     below = [before[0], *(_ALPHA[n] * before[n] for n in range(TERMS - 1))]
     above = [*(_ALPHA[n] * before[n] for n in range(1, TERMS)), -_ALPHA[-1] * before[-1]]
-    swept = [fusion_barrier((start + gain * (_ALPHA[0] * below[0] - above[0])) * inverses[0])]
+    swept = [keep((start + gain * (_ALPHA[0] * below[0] - above[0])) * inverses[0])]
     for n in range(1, TERMS):
-        swept.append(
-            fusion_barrier((gain * (below[n] - above[n]) - loss * _ALPHA[n - 1] * swept[-1]) * inverses[n])
-        )
+        swept.append(keep((gain * (below[n] - above[n]) - loss * _ALPHA[n - 1] * swept[-1]) * inverses[n]))
     series = [swept[-1]]
     for n in reversed(range(TERMS - 1)):
-        series.append(fusion_barrier(swept[n] + loss * _ALPHA[n + 1] * inverses[n] * series[-1]))
+        series.append(keep(swept[n] + loss * _ALPHA[n + 1] * inverses[n] * series[-1]))
     return series[::-1]
 
 

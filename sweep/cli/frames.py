@@ -48,6 +48,7 @@ def write_frame(frame: "pd.DataFrame", sheet: "Sheet") -> list[str]:
 
 def print_frame(frame: "pd.DataFrame", format: str, numbers: str) -> None:
     from ..runs.sheets import inert
+    from ..runs.text_tables import aligned
 
     def as_text(value: object) -> object:
         if not isinstance(value, str):
@@ -61,7 +62,13 @@ def print_frame(frame: "pd.DataFrame", format: str, numbers: str) -> None:
     if format == "csv":
         frame.to_csv(sys.stdout, index=False, lineterminator="\n")
     elif len(frame):
-        counts = dict.fromkeys(frame.select_dtypes("Int64").columns.intersection(["k", "N"]), float)
-        shown = frame.astype(counts).dropna(axis=1, how="all")
-        print(shown.to_string(index=False, na_rep="-", float_format=numbers.format))
+        shown = frame.dropna(axis=1, how="all")
+        print("\n".join(aligned({name: _cells(shown[name], numbers) for name in shown})))
     sys.stdout.flush()
+
+
+def _cells(column: "pd.Series", numbers: str) -> list[str]:
+    return [
+        "-" if is_null else numbers.format(value) if isinstance(value, float) else str(value)
+        for value, is_null in zip(column.tolist(), column.isna(), strict=True)
+    ]

@@ -53,6 +53,8 @@ def verify(
 def _table(checked: "pd.DataFrame") -> str:
     import pandas as pd
 
+    from ..runs.text_tables import aligned
+
     def shown(values: "pd.Series", form: str) -> list[str]:
         return ["-" if pd.isna(value) else format(value, form) for value in values]
 
@@ -73,12 +75,8 @@ def _table(checked: "pd.DataFrame") -> str:
     if "simulated_availability" in checked:
         columns["availability"] = shown(checked.availability, ".6f")
         columns["as simulated"] = shown(checked.simulated_availability, ".6f")
-    cells = [
-        [cell.rjust(max(map(len, [name, *values]))) for cell in (name, *values)]
-        for name, values in columns.items()
-    ]
     verdicts = [
         f"{verdict}: {note}" if note else verdict.replace("_", " ")
         for verdict, note in zip(checked.verdict, checked.note, strict=True)
     ]
-    return "\n".join("  ".join(line) for line in zip(*cells, ["verdict", *verdicts], strict=True))
+    return "\n".join("  ".join(line) for line in zip(aligned(columns), ["verdict", *verdicts], strict=True))

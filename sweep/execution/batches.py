@@ -9,9 +9,10 @@ _VECTOR = 8
 # Quickly compiled code is not vectorised, and gains little from a batch. Its batches are this many times
 # smaller, so that a call of one row pays for little padding; below the least, dispatch would take most time.
 _QUICK_RATIO, _LEAST_QUICK_ROWS = 64, 4
-# Each size of a GPU's batches is this many times the next. The first to be this small is the last.
+# Each size of a GPU's batches is this many times the next. The first to be this small is the last: the time
+# of a smaller one would be that of its launches, and more batches would only make more launches.
 SIZE_RATIO = 8
-_SMALL_ROWS = 128
+_SMALL_ROWS = 1024
 # The `platform` allocator does not say. Batches are halved if this proves too much.
 _UNKNOWN_MEMORY = 8 * 2**30
 # Two batches in flight keep a GPU busy while the host packs the next.

@@ -45,7 +45,7 @@ def _each_row(run: Run, names: list[str]) -> list[str]:
     given = [name for name in study.given if name in variables or name not in known]
     saving = ["saving"] * ("saving" in run.schema.names and study.aim == "cost_rate")
     rows = pa.concat_tables(run.batches([*names, *given, *study.results, *saving, "status"]))
-    return aligned({name: _cells(rows[name]) for name in rows.column_names})
+    return aligned({cell(name): _cells(rows[name]) for name in rows.column_names}, indent=2)
 
 
 def _each_asset(run: Run, names: list[str]) -> list[str]:
@@ -58,7 +58,10 @@ def _each_asset(run: Run, names: list[str]) -> list[str]:
     for name in study.results:
         values = np.concatenate([to_floats(chunk, Notation(".")) for chunk in rows[name].chunks])
         columns[title(name)] = [interval(line) for line in values.reshape(-1, each)]
-    return [f"For each, over {_scenarios(study, each)}", *aligned(columns)]
+    return [
+        f"For each, over {_scenarios(study, each)}",
+        *aligned({cell(name): cells for name, cells in columns.items()}, indent=2),
+    ]
 
 
 def _only_draws(study: Study) -> bool:

@@ -38,11 +38,13 @@ def title(output: str) -> str:
     return f"optimal {output}" if output in ("T", "k", "N") else output
 
 
-def aligned(columns: Mapping[str, Sequence[str]]) -> list[str]:
-    cells = [[cell(name), *values] for name, values in columns.items()]
+def aligned(columns: Mapping[str, Sequence[str]], indent: int = 0) -> list[str]:
+    """The lines of a table, with each column set to the right. Wide and combining letters are allowed for."""
+    cells = [[name, *values] for name, values in columns.items()]
     widths = [max(map(_width, column)) for column in cells]
     return [
-        "".join(" " * (2 + most - _width(text)) + text for text, most in zip(line, widths, strict=True))
+        " " * indent
+        + "  ".join(" " * (most - _width(text)) + text for text, most in zip(line, widths, strict=True))
         for line in zip(*cells, strict=True)
     ]
 

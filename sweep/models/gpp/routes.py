@@ -50,9 +50,6 @@ def find_routes(
     ):
         terms, unlimited = replace(economy, discounts=discounts), replace(delayed, discounted=discounts)
         source = replace(unlimited, k_capacity=capacity, m_capacity=0) if capacity else unlimited
-        if capacity and source.delay == "none" and "m" in model.given:
-            # A delay of 0 costs no more than none, and so needs no programs of its own.
-            source = replace(source, delay="count")
         general = _by_capacity(
             model, source, partial(shared_passes.passes, economy=terms, age=age, optimizer=optimizer)
         )
@@ -114,6 +111,9 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[GppCurve
         (columns["theta"] > 0) & (delay > 0) if delay.any() else np.False_
         for delay in (counts, columns["onset"])
     )
+    if "k" in model.variables and counts.ndim:
+        # Under a count limit a delay of 0 costs no more than none, so where m varies all rows take one route.
+        counted, counts = ~timed, np.maximum(counts, 1)
     # Rows with a delay or a count limit are `published` only if p = 0, where the two formulas agree.
     published = model.problem.formula == "published" and model.problem.policy == "age"
     yield GppCurveSource(law, published), ~(counted | timed)

@@ -109,7 +109,12 @@ def test_no_name_can_shadow_a_parameter_or_a_column():
     )
     # Those keywords came after the first release, whose studies may use their names.
     keywords = sweep.solve.__kwdefaults__.keys() - {"scenarios", "components", "objective"}
-    for name in ["scenario", *result_schema(model).names, *model.settings, *keywords]:
+    for name in [
+        "scenario",
+        *result_schema(model).names,
+        *filter(str.isidentifier, model.settings),
+        *keywords,
+    ]:
         with pytest.raises(InputError, match=f"'{name}' already has a meaning"):
             System.parse(with_transition(rate=name))
 
