@@ -106,7 +106,7 @@ def compile_on_every_gpu():
 
 def play(folder):
     calls, seen = Calls(), {}
-    for name, rows, device in (("large", 140_000, "auto"), ("small", 1111, "auto"), ("forced", 1111, "gpu")):
+    for name, rows, device in (("large", 140_000, "auto"), ("small", 1999, "auto"), ("forced", 1999, "gpu")):
         solve(rows, device)
         seen[f"{name} call"] = calls.taken()
     runs = {

@@ -51,7 +51,7 @@ def batches(calls, kernel=None):
 @pytest.mark.parametrize("scene", ["large call", "forced call", "whole run", "cut run", "shards run"])
 def test_every_gpu_works_and_padding_is_less_than_the_rows(seen, scene):
     assert devices(seen[scene]) == GPUS
-    assert sum(batches(seen[scene])) < 2 * (1111 if scene == "forced call" else 140_000)
+    assert sum(batches(seen[scene])) < 2 * (1999 if scene == "forced call" else 140_000)
 
 
 def test_auto_leaves_a_small_study_to_the_cpu(seen, folder):
