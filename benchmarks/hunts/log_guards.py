@@ -172,6 +172,10 @@ def best_age(call: Call) -> tuple[float, str]:
     return age, "\n".join(str(each.message) for each in said)
 
 
+def moves(wrong: float, right: float) -> bool:
+    return bool(np.isfinite(right) and not abs(wrong / right - 1) < 0.2)
+
+
 def sound_log(random: np.random.Generator) -> Call:
     repair = random.choice(["none", "none", "minimal", "minimal", "harmful", "partial"])
     plant = any_plant(random, repair, planned=random.choice([np.inf, np.inf, 0.8]))
@@ -198,7 +202,7 @@ def main() -> int:
         random, caught = np.random.default_rng(options.seed), []
         for _ in range(options.logs):
             (wrong, said), (right, _) = map(best_age, trap(random))
-            if np.isfinite(right) and not abs(wrong / right - 1) < 0.2:
+            if moves(wrong, right):
                 caught.append(TRAPS[trap] in said)
         met &= np.mean(caught) >= LEAST_CAUGHT
         print(f"{trap.__name__.replace('_', ' '):22} caught {sum(caught):4} of {len(caught):4}", flush=True)

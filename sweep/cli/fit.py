@@ -87,18 +87,19 @@ def fit(
     check_labels(by, mode)
     settings = _settings(read or [], "--read", "date_order=day-first")
     options = FlagOptions.parse(settings | {"file": str(records)}, "--read")
+    page = sheet = None
     if report or lives:
         from ..reporting.fit import publishing
 
-        report = report and publishing.page_target(report, options)
-        lives = lives and publishing.target(lives, ("csv",), options)
+        page = publishing.page_target(report, options) if report else None
+        sheet = publishing.target(lives, ("csv",), options) if lives else None
     understood, plain = read_log(options, by, time_unit, mode=mode, repairs=repairs)
     say(understood.account)
     for remark in (*understood.notes, *(f"warning: {warning}" for warning in understood.warnings)):
         say(remark)
-    if lives:
-        publishing.write_lives(plain, understood, lives)
-        say(f"Wrote {counted(len(plain.spells), 'row')} to {lives}.")
+    if sheet:
+        publishing.write_lives(plain, understood, sheet)
+        say(f"Wrote {counted(len(plain.spells), 'row')} to {sheet}.")
     del plain
     comparison = Comparison.of(understood, laws, repairs, known)
     notes = cautions(comparison)
@@ -113,9 +114,9 @@ def fit(
     )
     for note in notes:
         say(note)
-    if report:
-        publishing.write_page(comparison, [*understood.notes, *notes], options, report)
-        say(f"Wrote {report}; open it in a browser.")
+    if page:
+        publishing.write_page(comparison, [*understood.notes, *notes], options, page)
+        say(f"Wrote {page}; open it in a browser.")
 
 
 def _settings(lines: list[str], flag: str, example: str) -> dict[str, Any]:
@@ -173,7 +174,7 @@ def _shown(column: str, value: Any) -> str:
 
 
 def _print_table(columns: "TableColumns") -> None:
-    cells = [[name, *(_shown(name, value) for value in values.tolist())] for name, values in columns.items()]
-    widths = [max(map(len, column)) for column in cells]
-    for line in zip(*cells, strict=True):
-        print(" ".join(map(str.rjust, line, widths)))
+    from ..runs.text_tables import aligned
+
+    cells = {name: [_shown(name, value) for value in values.tolist()] for name, values in columns.items()}
+    print("\n".join(aligned(cells)))

@@ -55,6 +55,8 @@ def _missing(comparison: Comparison) -> Iterator[str]:
     statuses = np.array([fit.status for fit in comparison.fits])
     for status, reason in REASONS.items():
         affected = statuses == status
+        if status == FitStatus.NO_FAILURES and comparison.records.mode:
+            reason += " of that mode, which a study takes never to occur there"
         # Groups that lack the same fits share a sentence.
         for pattern in np.unique(affected[:, affected.any(0)], axis=1).T:
             fits = [fit for fit, lacking in zip(comparison.fits, pattern, strict=True) if lacking]

@@ -19,9 +19,10 @@ _NEVER = 1e20
 def components(records: FailureRecords, law: str) -> list[dict[str, Any]]:
     """The mode `Wear out` has parameters such as `shape_wear_out`."""
     plain = (
-        unicodedata.normalize("NFKD", str(mode)).encode("ascii", "ignore").decode() for mode in records.modes
+        unicodedata.normalize("NFKD", str(mode).casefold()).encode("ascii", "ignore").decode()
+        for mode in records.modes
     )
-    suffixes = ["_".join(re.findall("[a-z0-9]+", name.lower()))[:40] for name in plain]
+    suffixes = ["_".join(re.findall("[a-z0-9]+", name))[:40] for name in plain]
     if "" in suffixes or len(set(suffixes)) < len(suffixes):
         suffixes = [f"{place}_{suffix}".rstrip("_") for place, suffix in enumerate(suffixes, 1)]
     return [

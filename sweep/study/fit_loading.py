@@ -144,11 +144,6 @@ def _register(options: RecordOptions, table: Any, folder: Path) -> dict[str, Any
     return {} if options.assets is None else {"assets": options.assets}
 
 
-def unshared_effect(candidate: Candidate) -> str | None:
-    """The repair's own parameter, if each mode would get another value of it."""
-    return next((each.name for each in REPAIRS[candidate.repair] if each.name not in candidate.fixed), None)
-
-
 def _compete(
     study: Study,
     records: FailureRecords,
@@ -157,7 +152,11 @@ def _compete(
     entries: Collection[str],
 ) -> tuple[str, ...]:
     """Make the modes competing causes, and give the names of their parameters."""
-    if effect := unshared_effect(candidate):
+    if study.problem.model != "gpp":
+        raise InputError(
+            "makes the modes competing causes, which only model 'gpp' takes; remove it", "fit.mode"
+        )
+    for effect in {each.name for each in REPAIRS[candidate.repair]} - candidate.fixed.keys():
         message = (
             f"would give each mode a {effect} of its own, and a unit has only one; give it: fixed = "
             f"{{ {effect} = … }}"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..locations import is_url, locate
 from ..tables.encodings import marked_encoding
 from ..tables.files import explain_unreadable
 from . import limits
@@ -31,6 +32,8 @@ _HINTS = {
 
 
 def read_text(path: Path) -> str:
+    if is_url(str(path)):
+        raise InputError("a study is read from a local file; download it first", source=str(locate(path)))
     try:
         with path.open("rb") as file:
             data = file.read(limits.STUDY_FILE_BYTES + 1)

@@ -71,11 +71,15 @@ def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
     for column, share in ("time_left_median", 0.5), ("time_left_low", 0.05), ("time_left_high", 0.95):
         left = (ages.quantile(share) - assets.current_age).clip(lower=0)
         assert plan[column].tolist() == pytest.approx(left.tolist(), abs=1e-5)
-    urgent = plan.sort_values(["time_left_median", "time_left_low", "time_left_high", "T"]).asset.tolist()
-    assert re.findall(r"<tr><td>([PFG]-\d+)<", sweep.report("results/plant").read_text("utf-8"))[:6] == urgent
+    urgent = plan.sort_values(["time_left", "time_left_low", "time_left_high", "T"]).asset.tolist()
+    assert (
+        re.findall(r"<tr><td>([PFG]-\d+)<", sweep.report("results/plant").read_text("utf-8"))[:12] == urgent
+    )
+    assert urgent[:3] == ["F-012", "P-001", "P-007"] and plan.time_left.eq(0).sum() == 3
     year = pd.read_excel("budget.xlsx").iloc[0]
-    assert [year.cost, year.cost_low, year.cost_high] == pytest.approx([31_000, 26_000, 100_000], rel=0.02)
-    assert year.cost_low == assets.cost_planned[plan.time_left_median.to_numpy() < 1].sum()
+    assert [year.cost, year.cost_low, year.cost_high] == pytest.approx([32_000, 22_000, 87_000], rel=0.02)
+    assert year.cost_low == assets.cost_planned[plan.time_left.to_numpy() < 1].sum()
+    assert plan.time_left.lt(1).sum() == 8
     assert 'id="forecast"' in Path("results/plant/report.html").read_text("utf-8")
     follow("guides/analysis.md")
     before = set(Path().glob("*.*"))

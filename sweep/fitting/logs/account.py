@@ -27,7 +27,7 @@ def describe(
     """`seconds` is the unit of time."""
 
     def total(chosen: np.ndarray) -> int:
-        return int(spells.count[chosen].sum())
+        return int(spells.count.sum(where=chosen))
 
     renewals = total(rows["event"] == RENEWED)
     counts = [

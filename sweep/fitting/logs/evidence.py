@@ -1,6 +1,6 @@
 """Tests of whether a log could have come from assets that were all watched as it says.
 
-None assumes a law. Each takes a sample of closed rows for each group, in order of unit and age. The
+Each takes a sample of closed rows for each group, in order of unit and age. The
 thresholds are set by `benchmarks.hunts.log_guards`, which counts what they catch and their false alarms.
 """
 
@@ -10,16 +10,23 @@ import numpy as np
 
 from ...numeric import Floats
 from .options import FAILED, RUNNING
-from .rows import Rows, after, before, follows
+from .rows import Rows, after, before, follows, take
 
 # A sound log gives a test so small a chance about as often, since each test errs on the safe side.
 _UNLIKELY = 0.004
-# No failure rate is taken to rise faster than this power of age, less one.
-_STEEPEST = 6
+# The exponents of the power laws that are tried.
+_SHAPES = np.geomspace(0.3, 12, 40)
+# A silence counts if it would have held this many failures an asset, and first lives are this much longer.
+_MISSING, _LONGER = 0.1, 1.3
+# Where failures renew the unit, it counts if it lasts this share of a later life. Real histories that are
+# wrongly taken to be renewed reach a quarter.
+_SILENT_LIFE = 0.35
+# Assets differ, so no single one's silence is taken to be less likely than this.
+_QUIET_ASSET = 0.4
+# With fewer failures an asset than this, some of so many assets would have had none.
+_FEW_FAILURES, _SOME_ASSETS = 1.8, 5
 # A repeat order comes within this share of the mean life, and dates cannot resolve less than the next.
 _SOON, _RESOLUTION = 0.05, 0.002
-# How many times longer than later ones first lives may be: if each failure renews the unit, and otherwise.
-_LONGER = 2.5
 
 
 def _tail(hits: int, tries: int, chance: float) -> float:
@@ -36,76 +43,55 @@ def _at_risk(ages: Floats, starts: Floats, ends: Floats) -> np.ndarray:
     return np.searchsorted(np.sort(starts), ages, "right") - np.searchsorted(np.sort(ends), ages)
 
 
-def silent_start(samples: list[Rows], starts: list[Floats]) -> bool:
-    """Whether too few failures come before the log's first date. `starts` has each row's age on that date.
+def silent_start(samples: list[Rows], starts: list[Floats], renewing: bool) -> bool:
+    """Whether too many failures come after a start for none to have come before it.
 
-    A failure at a given age is as likely to befall any asset that reached it, before that date or after.
-    Where assets are all of an age, failures cannot begin more suddenly than the steepest law allows.
+    `starts` has each row's age at that moment, and `renewing` says that each failure renews the unit.
     """
-    by_age = by_onset = 0.0
+    chances = np.zeros(3)
     for rows, start in zip(samples, starts, strict=True):
-        first, known = ~follows(rows), ~np.isnan(start)
-        entry, end = rows["entry"][first & known], rows["time"][after(first) & known]
-        seen_from, failed = np.clip(start[first & known], entry, end), rows["event"] == FAILED
-        ages = rows["time"][failed & (rows["time"] > start)]
-        by_age += np.log(_at_risk(ages, seen_from, end) / _at_risk(ages, entry, end)).sum()
-        by_onset += _onset(entry, start[first & known], end, np.sort((rows["time"] - start)[failed]))
-    return min(by_age + 1, by_onset) < math.log(_UNLIKELY)
-
-
-def _onset(entry: Floats, start: Floats, end: Floats, delays: Floats) -> float:
-    """ln of the chance that the failures within some delay of `start` should none of them come before it."""
-
-    def exposure(delay: float) -> float:
-        return float(
-            (
-                ((np.clip(start + delay, entry, end) / end.max()) ** _STEEPEST)
-                - (entry / end.max()) ** _STEEPEST
-            ).sum()
-        )
-
-    if len(delays) < 3 or not (silent := exposure(0)):
-        return 0.0
-    counts = np.unique(np.geomspace(3, len(delays), 5).astype(int))
-    return min(
-        (n - 2) * math.log(max(1 - silent / max(exposure(delays[n - 1]), silent), 0.1)) for n in counts
-    )
-
-
-def long_first_lives(samples: list[Rows], renewing: bool) -> bool:
-    """Whether histories that are said to be watched from new begin with a silence."""
-    by_onset, firsts, laters = 0.0, np.zeros(2), np.zeros(2)
-    for rows in samples:
-        later, failed, age = follows(rows), rows["event"] == FAILED, rows["time"]
-        if not (failed & later).any():
+        rows, start = take(rows, ~np.isnan(start)), start[~np.isnan(start)]
+        first, failed, age = ~follows(rows), rows["event"] == FAILED, rows["time"]
+        if not (failed & (age > start)).any():
             continue
-        start = age[failed].min()
-        entry, end = rows["entry"][~later], age[~after(later)]
-        by_onset += _onset(entry, np.full(len(end), start), end, np.sort(age[failed]) - start)
-        new = ~later & (rows["entry"] == 0)
-        # In the group's own mean life: the failures, and the time watched.
-        life = (age - before(age))[later].sum() / (failed & later).sum() or 1
-        firsts += (failed & new).sum(), age[new].sum() / life
-        laters += (failed & later).sum()
-    if renewing and laters[0] and firsts[1] > _LONGER * firsts[0]:
-        share = laters[1] / (laters[1] + firsts[1])
-        by_onset = min(by_onset, math.log(_tail(int(laters[0]), int(laters[0] + firsts[0]), share) + 1e-300))
-    return by_onset < math.log(_UNLIKELY)
+        entry, end = rows["entry"][first], age[after(first)]
+        seen_from, ages = np.clip(start[first], entry, end), age[failed & (age > start)]
+        # A failure at a given age is as likely for any asset that reached it, before the start or after.
+        chances[0] += np.log(_at_risk(ages, seen_from, end) / _at_risk(ages, entry, end)).sum()
+        first_lives, later_lives = age[first] - entry, (age - before(age))[~first]
+        later_failures = (failed & ~first).sum()
+        if renewing and (seen_from - entry).mean() * later_failures > _SILENT_LIFE * later_lives.sum():
+            # So is the end of a life of a given length, be it the first or a later one.
+            lengths, silent = later_lives[failed[~first]], seen_from[entry == 0]
+            later = _at_risk(lengths, 0 * later_lives, later_lives)
+            chance = np.log(later / (later + _at_risk(lengths, 0 * silent, silent))).sum()
+            chances[1] += max(chance, len(silent) * math.log(_QUIET_ASSET))
+        if first_lives.sum() * later_failures > _LONGER * later_lives.sum() * (failed & first).sum():
+            chances[2] -= _sudden_onset(ages, entry, seen_from, end)
+    return chances.min() < math.log(_UNLIKELY)
+
+
+def _sudden_onset(ages: Floats, entry: Floats, seen_from: Floats, end: Floats) -> float:
+    """The log-likelihood that a power law gains for failures at `ages`, if watched only from `seen_from`."""
+    unit, shapes = end.max(), _SHAPES[:, None]
+    until, *starts = (((each / unit) ** shapes).sum(1) for each in (end, seen_from, entry))
+    densities = len(ages) * np.log(_SHAPES) + _SHAPES * np.log(ages / unit).sum()
+    late, whole = (densities - len(ages) * np.log(until - start) for start in starts)
+    missing = len(ages) * ((starts[0] - starts[1]) / (until - starts[0]))[late.argmax()]
+    return late.max() - whole.max() if missing > _MISSING * len(end) else 0.0
 
 
 def all_have_failed(samples: list[Rows]) -> bool:
-    """Whether no closed history is free of failures, though first failures go on until the records end."""
-    shares = []
-    for rows in samples:
-        first = ~follows(rows)
-        closed = rows["event"][after(first)] == RUNNING
-        if (rows["event"][first] != FAILED).any():
-            return False
-        entry = rows["entry"][first]
-        watched = rows["time"][after(first)] - entry
-        shares += list(((rows["time"][first] - entry) / np.where(watched > 0, watched, np.inf))[closed])
-    late = np.array(shares) > 2 / 3
-    return bool(late.sum() >= 3 and late.mean() > 0.15)
+    """Whether every asset has failed and then run on, though most failed only once."""
+    event, later = (
+        np.concatenate(parts)
+        for parts in zip(*((rows["event"], follows(rows)) for rows in samples), strict=True)
+    )
+    ran_on = sum(
+        ((rows["event"] == RUNNING) & (rows["time"] > before(rows["time"]))).sum() for rows in samples
+    )
+    few = (event == FAILED).sum() < _FEW_FAILURES * ran_on
+    return bool(few and ran_on >= _SOME_ASSETS and (event[~later] == FAILED).all())
 
 
 def short_gaps(samples: list[Rows]) -> tuple[int, float] | None:

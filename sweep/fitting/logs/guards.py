@@ -71,26 +71,10 @@ def guard(log: Log, rows: Rows, units: Units, first_date: float, seconds: float,
         if log.options.assets is None and evidence.all_have_failed(samples):
             register = log.options.adding('assets = "…"')
             log.warn(
-                "Every asset here has failed, some of them only just in time, so others that never failed "
+                "Every asset here has failed, though few more than once, so others that never failed "
                 f"are probably missing. To count them, {register} with the register."
             )
-    if dated:
-        starts = [(first_date - units.installed[each["unit"]]) / seconds for each in samples]
-        if evidence.silent_start(samples, starts):
-            setting = log.options.adding(f'since = "{day_text(first_date)}"')
-            log.warn(
-                f"The log has nothing before {day_text(first_date)}, though its assets had long been in "
-                "service, and those years count as free of failures. If it began later than they did, "
-                f"give the day on which it began: {setting}, or the like."
-            )
-            return
-    if histories and evidence.long_first_lives(samples, renewing=repairs == ["none"]):
-        log.warn(
-            "The assets ran far longer to their first failure than between later ones. If the log began "
-            "after they did, give each one's age at that time in a column entry, or the date as since."
-            + " If not, a repair does not renew them; compare the other repairs."
-            * (repairs == ["none"])
-        )
+    _late_start(log, samples, units, first_date if dated else None, seconds, renewing=repairs == ["none"])
 
 
 def _samples(rows: Rows, units: Units) -> list[Rows]:
@@ -165,4 +149,30 @@ def _repeat_orders(log: Log, samples: list[Rows]) -> None:
         log.warn(
             f"{counted(count, 'failure')} came within {longest:.3g} of the asset's failure before, far "
             f"sooner than the others. If those are further orders for one failure, {setting}, or the like."
+        )
+
+
+def _late_start(
+    log: Log, samples: list[Rows], units: Units, first_date: float | None, seconds: float, renewing: bool
+) -> None:
+    if first_date is None:
+        starts = [
+            np.full(len(rows["time"]), rows["time"][rows["event"] == FAILED].min(initial=np.inf))
+            for rows in samples
+        ]
+        message = (
+            "No asset failed for a long while, and then failures came often. If the log began after the "
+            "assets did, give each one's age at that time in a column entry."
+        )
+    else:
+        starts = [(first_date - units.installed[rows["unit"]]) / seconds for rows in samples]
+        setting = log.options.adding(f'since = "{day_text(first_date)}"')
+        message = (
+            f"The log has nothing before {day_text(first_date)}, though its assets had long been in "
+            "service, and that time counts as free of failures. If it began later than they did, "
+            f"{setting}, with the true day."
+        )
+    if evidence.silent_start(samples, starts, renewing):
+        log.warn(
+            message + " Otherwise a repair may not renew the unit; compare the other repairs." * renewing
         )

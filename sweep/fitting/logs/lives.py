@@ -81,17 +81,21 @@ def read_lives(log: Log, register: Log | None, time_unit: str | None, repairs: l
     )
     guard(log, rows, units, first_date, seconds, repairs)
     major, renewed = rows.get("major", False), rows["event"] == RENEWED
+    if repairs != ["none"] and renewed.any() and (~later & (rows["entry"] > 0)).any():
+        log.notes.append(
+            "An asset that is older than its records is taken not to have been renewed before them."
+        )
     # A meter does not show how old the unit was that it first found in service.
     unknown = (histories and repairs == ["none"]) & ~later & (rows["entry"] > 0)
     left_out["unknown"] = int(unknown.sum())
     spells = cut_spells(rows, units.group[unit], rows["entry"], renewed | (major & listed) | unknown)
     # Nothing runs between a major failure and the renewal that follows it.
-    kept = np.flatnonzero(~unknown & ~(renewed & later & before(major & (rows["event"] == FAILED))))
-    if not len(kept):
+    kept = ~unknown & ~(renewed & later & before(major & (rows["event"] == FAILED)))
+    if not kept.any():
         raise log.error(f"has nothing left to fit; check the options. {describe_left_out(left_out)}")
-    if len(kept) < len(unit) or (np.diff(spells.group) < 0).any():
-        kept = kept[np.argsort(spells.group[kept], kind="stable")]
-        rows, spells = take(rows, kept), spells.take(kept)
+    if not kept.all() or (spells.group[1:] < spells.group[:-1]).any():
+        order = np.flatnonzero(kept)[np.argsort(spells.group[kept], kind="stable")]
+        rows, spells = take(rows, order), spells.take(order)
     groups = np.flatnonzero(np.bincount(spells.group))
     if len(groups) < len(units.labels):
         spells = spells.of_groups(groups)

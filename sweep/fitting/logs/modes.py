@@ -21,7 +21,7 @@ def name_modes(log: Log, rows: Rows, names: list[object]) -> list[object]:
     """Those of `names` that a failure has. `rows["mode"]` then points to them, for the failures."""
     if "mode" not in rows:
         return []
-    failed, mode = rows["event"] == FAILED, rows["mode"]
+    failed, mode = (rows["event"] == FAILED) & (rows.get("count", 1) > 0), rows["mode"]
     if (unnamed := failed & (mode == NO_NAME)).any():
         log.warn(
             f"Column {log.header('mode')!r} is empty for {counted(int(unnamed.sum()), 'failure')}, the "

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ...messages import counted
 from ...numeric import Floats, Indices
+from ...solving.solution import arrow_array
 from ..spells import Flags
 from .cells import NO_NAME, encode, number_names, texts
 from .columns import Columns
@@ -49,34 +50,29 @@ def find_units(
     log: Log, rows: Columns, register: Log | None, listing: Columns | None
 ) -> tuple[Units, Indices]:
     """The units, and that of each row of the log. A row of other work may have `NO_NAME` for its unit."""
-    size, total = rows.rows, rows.rows + (listing.rows if listing else 0)
-    read = rows.values["event"] != IGNORE
+    size, read = rows.rows, rows.values["event"] != IGNORE
     names, asset = _number(log, "asset", rows, listing)
     labels, group = _number(log, "by", rows, listing)
     if "asset" in log.columns:
         refuse(log, read & (asset[:size] == NO_NAME), "is empty; fill it in on every row", "asset")
     else:
         # Times between failures that name no asset are those of one.
-        asset[:size] = asset.max() + 1 + np.arange(size) * (log.options.time_is != "gap")
+        asset[:size] = asset.max() + 1 + (0 if log.options.time_is == "gap" else np.arange(size))
     if register:
         refuse(register, asset[size:] == NO_NAME, "is empty; fill it in on every row", "asset")
         if "asset" in log.columns:
             _warn_of_near_names(log, names, asset[:size], asset[size:])
     if labels is None:
-        group[:] = 0
+        group = np.broadcast_to(np.intp(0), len(asset))
     else:
         _fill_groups(log, register, read, asset, group)
-    known = np.flatnonzero((asset != NO_NAME) & (group != NO_NAME))
-    if not len(known):
-        raise log.error("has only rows of other work; check events")
-    unit = np.full(total, NO_NAME)
     # The same name in two groups is two units, such as the seal and the bearing of one pump.
-    first, unit[known] = _in_order(group[known], asset[known])
-    unknown = np.broadcast_to(np.nan, len(first))
-    units = Units(
-        *(group[known[first]], asset[known[first]], np.zeros(len(first), bool), unknown, unknown, unknown),
-        *(names, [None] if labels is None else labels.to_pylist()),
-    )
+    unit, group, asset = _in_order(group, asset)
+    if not len(group):
+        raise log.error("has only rows of other work; check events")
+    unknown = np.broadcast_to(np.nan, len(group))
+    values = [None] if labels is None else labels.to_pylist()
+    units = Units(group, asset, np.zeros(len(group), bool), unknown, unknown, unknown, names, values)
     if register and listing:
         _enter_register(register, listing, units, unit[size:])
     return units, unit[:size]
@@ -105,17 +101,19 @@ def _number(log: Log, column: str, rows: Columns, listing: Columns | None) -> tu
     return names, codes
 
 
-def _in_order(group: Indices, asset: Indices) -> tuple[Indices, Indices]:
-    """The first row of each pair of a group and an asset, by group and then by row; and each row's pair."""
-    if group.any():
-        asset = np.unique(group * (asset.max() + 1) + asset, return_inverse=True)[1]
-    first = np.full(asset.max(initial=-1) + 1, len(asset))
-    first[asset[::-1]] = np.arange(len(asset))[::-1]
-    first = np.sort(first[first < len(asset)])
-    first = first[np.argsort(group[first], kind="stable")]
-    place = np.empty(asset.max(initial=-1) + 1, np.intp)
-    place[asset[first]] = np.arange(len(first))
-    return first, place[asset]
+def _in_order(group: Indices, asset: Indices) -> tuple[Indices, Indices, Indices]:
+    """Each row's pair of a group and an asset, numbered by group and then by row; and those pairs."""
+    if min(group[0], asset[0]) >= 0 and (group[1:] >= group[:-1]).all() and (asset[1:] > asset[:-1]).all():
+        return np.arange(len(asset)), group, asset
+    known, unit = np.flatnonzero((asset != NO_NAME) & (group != NO_NAME)), np.full(len(asset), NO_NAME)
+    if not len(known):
+        return unit, known, known
+    pairs, pair = encode([arrow_array((group * (asset.max() + 1) + asset)[known])])
+    first = np.empty(len(pairs), np.intp)
+    first[pair[::-1]] = known[::-1]
+    order = np.argsort(group[first], kind="stable")
+    unit[known] = order.argsort()[pair]
+    return unit, group[first[order]], asset[first[order]]
 
 
 def _fill_groups(log: Log, register: Log | None, read: Flags, asset: Indices, group: Indices) -> None:

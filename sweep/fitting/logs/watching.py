@@ -39,7 +39,9 @@ def in_order(rows: Rows) -> Rows:
 
 def first_watched(log: Log, rows: Rows, units: Units, period: Period, seconds: float) -> Floats:
     """Each unit's age when its records begin. `rows` are all of the log's, in any order."""
-    entry = np.fmax(np.fmax(units.entry, (period.since - units.installed) / seconds), 0)
+    entry = np.broadcast_to(0.0, len(units))
+    if log.options.since or log.options.assets is not None:
+        entry = np.fmax(np.fmax(units.entry, (period.since - units.installed) / seconds), 0)
     if "entry" in rows or log.options.time_is == "snapshot":
         # The youngest row has its unit's entry, even if it is itself left out.
         order = np.argsort(rows["time"], kind="stable")[::-1]
@@ -73,7 +75,8 @@ def last_watched(
     log: Log, rows: Rows, units: Units, period: Period, seconds: float, renewing: bool
 ) -> Floats:
     """Each unit's age when the register or `until` closes its history; NaN if it ends at its last row."""
-    closing = (period.until - units.installed) / seconds
+    none = np.broadcast_to(np.nan, len(units))
+    closing = (period.until - units.installed) / seconds if log.options.until else none
     if log.options.assets is not None:
         by_age = units.listed & np.isnan(closing)
         if by_age.any():
@@ -86,8 +89,8 @@ def last_watched(
     # A list of lifetimes has its survivors already, and its failed units are gone.
     lifetimes = running.any() and not several.any()
     named = "asset" in log.columns or log.options.time_is == "gap"
-    if not named or has_open_ends or lifetimes or log.options.time_is == "snapshot":
-        return np.broadcast_to(np.nan, len(units))
+    if not (log.options.until and named) or has_open_ends or lifetimes or log.options.time_is == "snapshot":
+        return none
     closing[rows["unit"][~after(several) & (running | rows.get("major", False))]] = np.nan
     return closing
 

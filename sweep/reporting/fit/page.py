@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from ...fitting.candidates import REPAIRS
 from ...fitting.comparison import Comparison
 from ...fitting.estimation import CandidateFit
 from ...fitting.intervals import LEVEL
@@ -13,7 +14,6 @@ from ...fitting.logs.options import RecordOptions
 from ...fitting.status import STATUS_NAMES, FitStatus
 from ...messages import counted, together
 from ...runs.fitted_records import FITTED_RECORDS
-from ...study.fit_loading import unshared_effect
 from ..canvas import NothingToDraw, image
 from ..markup import Markup, page_head, table, tag
 from ..overview import Overview
@@ -219,8 +219,9 @@ def _ranking(comparison: Comparison, group: int) -> Iterator[Markup]:
 
 def _study(comparison: Comparison, options: RecordOptions) -> Iterator[Markup]:
     """A study has one law: that which fits the most groups, and of those the least AIC in all."""
+    # Competing modes cannot each have a repair's effect of their own.
     usable = [
-        fit for fit in comparison.fits if not (comparison.records.mode and unshared_effect(fit.candidate))
+        fit for fit in comparison.fits if not (comparison.records.mode and REPAIRS[fit.candidate.repair])
     ]
     best = min(usable, key=lambda fit: (np.isnan(fit.aic).sum(), np.nansum(fit.aic).round(5)), default=None)
     if best and not np.isnan(best.aic).all():

@@ -13,28 +13,29 @@ from ...fitting.logs.lives import Lives
 from ...fitting.logs.options import RecordOptions, RegisterOptions
 from ...fitting.logs.rows import latest
 from ...fitting.spells import FailureRecords
+from ...locations import Location, locate
 from ...runs.sheets import inert
 from ...runs.targets import output_path, replacing
 
 
-def target(out: Path, kinds: Sequence[str], options: RecordOptions) -> Path:
+def target(out: Path, kinds: Sequence[str], options: RecordOptions) -> Location:
     """Checked before the fit, which may be long."""
     path, inputs = output_path(out, kinds), [options.file]
     if options.assets is not None:
         inputs.append(RegisterOptions.read(options.assets, "--read.assets")[0].file)
-    if any(path.resolve() == Path(file).expanduser().resolve() for file in inputs):
+    if any(path.resolve() == locate(file).resolve() for file in inputs):
         raise InputError("holds the records; write elsewhere", source=str(out))
     return path
 
 
-def page_target(out: Path, options: RecordOptions) -> Path:
+def page_target(out: Path, options: RecordOptions) -> Location:
     from ..publishing import require_matplotlib
 
     require_matplotlib()
     return target(out, ("html", "htm"), options)
 
 
-def write_page(comparison: Comparison, notes: Sequence[str], options: RecordOptions, path: Path) -> None:
+def write_page(comparison: Comparison, notes: Sequence[str], options: RecordOptions, path: Location) -> None:
     from .page import build_fit_page
 
     page = build_fit_page(comparison, notes, options)
@@ -42,7 +43,7 @@ def write_page(comparison: Comparison, notes: Sequence[str], options: RecordOpti
         draft.write_text(page, "utf-8", errors="replace")
 
 
-def write_lives(lives: Lives, records: FailureRecords, path: Path) -> None:
+def write_lives(lives: Lives, records: FailureRecords, path: Location) -> None:
     """The plain form, which gives the same fit with no reading option."""
     spells, columns = lives.spells, {}
 
