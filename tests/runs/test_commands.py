@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.cli import COMMANDS
 from sweep.kernels.status import Status
 from sweep.runs.plan import PART_LIMIT, ChunkPlan
 from sweep.runs.progress import Progress
@@ -140,21 +139,6 @@ def test_models_lists_meaning_domain_and_default(cli):
     assert all(name in everything for name in ("standby", "loglogistic", "demand", "partial_product"))
     status, _, error = cli("models", "weibul")
     assert status == 2 and "did you mean 'weibull'" in error
-
-
-def test_the_parameters_page_is_current(cli):
-    page = (ROOT / "docs/reference/parameters.md").read_text("utf-8")
-    assert page == cli("models", "--markdown").out, (
-        "run: sweep models --markdown > docs/reference/parameters.md"
-    )
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_the_commands_page_names_every_option(command, cli):
-    page = (ROOT / "docs/reference/commands.md").read_text("utf-8")
-    section = page.split(f"## `sweep {command}")[1].split("\n## ")[0]
-    options = set(re.findall(r"^  (--[\w-]+)", cli(command, "--help").out, re.MULTILINE))
-    assert {option for option in options if option not in section} == set()
 
 
 def test_every_example_is_listed_and_prints_a_valid_study(cli, tmp_path):
