@@ -278,6 +278,11 @@ def test_a_bad_url_is_refused_before_any_work(url, words, cli, store, study):
     assert not store.objects()
 
 
+def test_a_study_is_not_read_from_a_store(cli):
+    assert "s3://plant/a.toml: a study is read from a local file" in cli("run", "s3://plant/a.toml").err
+    assert SECRET not in cli("check", f"s3://key:{SECRET}@plant/a.toml").err
+
+
 @pytest.mark.parametrize("refused", [("GET", "HEAD", "PUT"), ("PUT",)])
 def test_refused_access_is_an_error_before_any_work(refused, store, uploaded, study):
     store.backend.delete_object("plant", part(1))
