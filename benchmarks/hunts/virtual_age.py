@@ -1,7 +1,7 @@
 """Hunt for missed minima under block replacement and partial repair, against curves made without the kernels.
 
     python -m benchmarks.hunts.virtual_age                       # 100 processes of each law
-    python -m benchmarks.hunts.virtual_age --processes 20 --seed 7 --laws weibull
+    python -m benchmarks.hunts.virtual_age --processes 20 --seed 7 --laws weibull --code quick
 
 Each process gets many costs, crowded around those at which the best age jumps from one dip to another. It is
 searched freely, and again from a `T_min` past the first dip. The exit status is 1 if any row is beaten,
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import sweep
+from sweep.execution import tuning
 
 from ..baselines.virtual_age_reference import Reference
 
@@ -102,8 +103,12 @@ def main() -> int:
     parser.add_argument("--processes", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=LAWS)
+    parser.add_argument(
+        "--code", choices=("tuned", "quick"), default="tuned", help="the kind of compiled code"
+    )
     options = parser.parse_args()
-    tally = hunt(options.laws, options.processes, options.seed)
+    with tuning.forced(tuned=options.code == "tuned"):
+        tally = hunt(options.laws, options.processes, options.seed)
     for name, count in tally.items():
         print(f"{count:>9,} {name}")
     return int(any(tally[name] for name in ("failed", "beaten", "mispriced")))

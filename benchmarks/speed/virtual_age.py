@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import gamma
 
 import sweep
-from sweep.kernels.virtual_age.outputs import VIRTUAL_AGE_TOLERANCES
+from sweep.kernels.virtual_age.curves import TRAITS
 
 from ..baselines import virtual_age_numpy
 from ..baselines.solvers import Answers
@@ -105,7 +105,7 @@ def compare(name: str) -> Iterator[str]:
 
     baseline: Callable[..., Answers] = virtual_age_numpy.cost_grid if is_grid else virtual_age_numpy.each_row
     goals = {
-        "tolerance": tuple(VIRTUAL_AGE_TOLERANCES["float64"]),
+        "tolerance": tuple(TRAITS.tolerance),
         "equal": np.maximum(our_errors, _REFERENCE_ERRORS),
     }
     for mesh in _MESHES:

@@ -1,4 +1,11 @@
-"""The price of ages past the end of the curves."""
+"""The price of ages past the end of the curves, and floors under it.
+
+A `Tail` gives the cycle where the curves end and in the limit T → ∞. A later age is priced as that limit,
+with all that may still happen counted as error. The search rules such ages out by a floor under their cost
+rates: `floor_beyond`, which needs only the tail, or a `TailBound` that the source of the curves supplies.
+"""
+
+from typing import Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,6 +14,16 @@ from ..base import choose
 from .curves.march import vast
 from .curves.tail import Tail
 from .cycle import Costs, Outcome
+
+
+class TailBound(Protocol):
+    """Arrays that describe one process after its curves end."""
+
+    def floor(self, tail: Tail, costs: Costs, best: Array, first: Array, last: Array) -> Array:
+        """No later age up to `last` costs less than both this and `best`.
+
+        `best` is a cost rate that no age from `first` to the end of the curves beats.
+        """
 
 
 def limit_of(tail: Tail, costs: Costs) -> tuple[Outcome, Array]:

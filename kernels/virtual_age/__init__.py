@@ -1,1 +1,1 @@
-"""Repairs that make a unit younger: the curve of its failures, and the price of a replacement interval."""
+"""Repairs that make a unit younger: a source of curves, which `kernels.renewal` prices."""

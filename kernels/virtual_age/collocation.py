@@ -2,19 +2,23 @@
 
 At those nodes, collocation for a Volterra equation of the first kind damps the errors of earlier panels
 (Brunner 2004, Collocation Methods for Volterra Integral and Related Functional Equations, section 2.4).
+Sums are taken term by term, so that no library makes a row's rounding depend on its batch.
 """
 
 from functools import cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from numpy.polynomial import legendre
 
 from ..base import fusion_barrier
 from ..numerics.quadrature import Vector
+
+# A sum of products adds this many terms in each pass over memory. More only take longer to compile.
+_UNROLLED = 16
 
 
 class Basis(NamedTuple):
@@ -35,50 +39,33 @@ class Basis(NamedTuple):
 
 @cache
 def radau_basis(size: int) -> Basis:
-    roots = np.sort(legendre.legroots([0] * (size - 1) + [-1, 1]))
+    roots = np.sort(legendre.legroots([0] * (size - 1) + [-1, 1]).real)
     roots[-1] = 1
-    return Basis((roots + 1) / 2, np.linalg.inv(legendre.legvander(roots, size - 1)).astype(float))
+    return Basis((roots + 1) / 2, np.linalg.inv(legendre.legvander(roots, size - 1)))
+
+
+@jax.jit
+def sum_of_products(left: Any, right: Any) -> Array:
+    """Over the first axis of both."""
+
+    def add(partial_sum: Array, factors: tuple[Array, Array]) -> tuple[Array, None]:
+        return partial_sum + factors[0] * factors[1], None
+
+    zero = jnp.zeros_like(left[0] * right[0])
+    return fusion_barrier(lax.scan(add, zero, (left, right), unroll=_UNROLLED)[0])
 
 
 def transformed(matrix: Vector, vectors: Array) -> Array:
-    """`matrix` times each vector on the last axis, written out so that no rounding depends on the batch."""
-    columns = np.asarray(matrix, vectors.dtype).T
-    return fusion_barrier(
-        reduce(jnp.add, (column * vectors[..., n, None] for n, column in enumerate(columns)))
-    )
+    """`matrix` times each vector on the last axis."""
+    return sum_of_products(np.asarray(matrix.T, vectors.dtype), jnp.moveaxis(vectors, -1, 0)[..., None])
 
 
-def total(lines: Array | list[Array]) -> Array:
-    """The sum over the first axis, written out likewise."""
-    return fusion_barrier(reduce(jnp.add, list(lines)))
+@jax.jit
+def total(lines: Array) -> Array:
+    """The sum over the first axis."""
+    return fusion_barrier(reduce(jnp.add, jnp.unstack(lines)))
 
 
 def unresolved(coefficients: Array) -> Array:
     """The size of the last two terms of a Legendre series."""
     return jnp.abs(coefficients[..., -1]) + jnp.abs(coefficients[..., -2])
-
-
-def solve(matrix: Array, right: Array) -> Array:
-    """Gauss-Jordan elimination. These matrices are nearly triangular, and need no pivoting."""
-    return _solve_one(jnp.column_stack([matrix, right]))
-
-
-def _eliminate(systems: Array) -> Array:
-    """The last axis is that of the systems, which is then the one to be vectorised."""
-    lines = jnp.arange(len(systems))[:, None, None]
-
-    def clear_column(n: Array, systems: Array) -> Array:
-        pivot_line, column = fusion_barrier((systems[n] / systems[n, n], systems[:, n]))
-        return jnp.where(lines == n, pivot_line, systems - column[:, None] * pivot_line)
-
-    return lax.fori_loop(0, len(systems), clear_column, systems)[:, -1]
-
-
-@custom_vmap
-def _solve_one(system: Array) -> Array:
-    return _eliminate(system[..., None])[:, 0]
-
-
-@_solve_one.def_vmap
-def _solve_many(count: int, is_batched: list[bool], systems: Array) -> tuple[Array, bool]:
-    return fusion_barrier(_eliminate(fusion_barrier(jnp.moveaxis(fusion_barrier(systems), 0, -1))).T), True

@@ -1,26 +1,35 @@
-"""M(t) as panel polynomials in log time, in the form that `kernels.renewal` prices and searches."""
+"""M(t) and t as panel polynomials in log time x, in the table that `kernels.renewal` prices and searches.
+
+A solver gives the Legendre coefficients of dM/dx and dt/dx on each panel, and they are integrated into
+Bernstein form. To the pricer, every failure is a repair and every cycle ends as planned.
+"""
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..base import BATCH_AXIS
+from ..laws.hazard import Law
 from ..numerics.bernstein import integral_from_legendre
 from ..renewal.curves.process import Curves, Limit
 from ..renewal.curves.tabulation import PanelTable, Span, TableEntry
 from ..renewal.curves.tail import Tail
 from ..renewal.cycle import Tally
-from ..renewal.search.lookup import Lookup
-from .beyond import Beyond
+from ..renewal.pricing.pricers import SourceTraits
+from ..status import Tolerance
 from .collocation import radau_basis, transformed
-from .process import Process
+from .process import KijimaProcess, Landmark
+from .tail_bound import later_failures
 
+# The resolution is what the tightest curves can still place a minimum within.
+TRAITS = SourceTraits(Tolerance(cost=1e-6, age=1e-4), resolution=1e-7, has_major_failures=False)
 PANEL = radau_basis(16)
 _TO_CONTROL = integral_from_legendre(len(PANEL.nodes))
-# More failures than this count as infinitely many.
+# More failures than this count as infinitely many. It leaves a panel room to grow before floats overflow.
 COUNTLESS = 1e295
+# The search takes an eighth of a panel's marginal error to move T. These estimates have no such slack.
+MARGINAL_CAUTION = 10
 
 
 class Panels(NamedTuple):
@@ -34,62 +43,46 @@ class Panels(NamedTuple):
     length_rises: Array
 
     @classmethod
-    def of(cls, span: Span, failures: Array, slopes: Array, length_slopes: Array) -> "Panels":
-        """From the Legendre coefficients of dM/dx and dt/dx."""
-        rises = (transformed(_TO_CONTROL, each * span.width[..., None]) for each in (slopes, length_slopes))
-        return cls(span, failures, *rises)
+    def of(cls, span: Span, failures: Array, slopes: Array) -> "Panels":
+        """From the Legendre coefficients of dM/dx and of dt/dx, one above the other."""
+        return cls(span, failures, *transformed(_TO_CONTROL, slopes * span.width[..., None]))
 
 
-class End(NamedTuple):
+class CurveEnd(NamedTuple):
     """Where the curves stop, after so many `panels`. They have none if they could not be found."""
 
     panels: Array
     x: Array
     failures: Array
-    # ∫ S(t, s) ds up to that time t, or infinity if it is not known.
+    # At least ∫ S(t, s) ds up to that time t.
     wait: Array
 
 
-class FailureCurves(NamedTuple):
-    """One process's part of a table, or with one more axis in front, those of a batch."""
-
-    table: PanelTable
-    entry: TableEntry
-    beyond: Beyond
-
-    @classmethod
-    def of(cls, process: Process, panels: Panels, end: End, beyond: Beyond) -> "FailureCurves":
-        slots, failures = len(panels.failures), panels.failures[:, None]
-        first = lax.axis_index(BATCH_AXIS).astype(jnp.int32) * slots
-        table = PanelTable(
-            tally_of(failures),
-            jnp.exp(panels.span.start)[:, None],
-            Curves(panels.length_rises[..., None], panels.failure_rises[..., None], None),
-            panels.span,
-            first + jnp.arange(slots, dtype=jnp.int32),
-        )
-        zero, count = jnp.zeros_like(end.x), end.panels.astype(jnp.int32)
-        entry = TableEntry(
-            process.hazard.log_unit, zero, _tail(end, beyond), first, count[None], zero[None] + jnp.inf, end.x
-        )
-        return cls(table, entry, beyond)
-
-    def look_up(self, process: Array, free_length: Array | float) -> Lookup:
-        table = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), self.table)
-        table = table._replace(rises=table.rises._replace(repairable=table.rises.failures))
-        return Lookup(table, self.entry, process, None, free_length)
-
-
-def tally_of(failures: Array) -> Tally:
-    """Every failure is repaired, and every cycle ends as planned."""
-    return Tally(failures, jnp.zeros_like(failures), jnp.ones_like(failures))
-
-
-def _tail(end: End, beyond: Beyond) -> Tail:
+def tabulate(
+    law: Law, process: KijimaProcess, typical: Landmark, panels: Panels, end: CurveEnd, kinks: Array
+) -> tuple[PanelTable, TableEntry]:
+    """One process's part of the batch's table. Λ is near 1 at `typical`, and dM/dx may jump at `kinks`."""
+    slots = len(panels.failures)
+    first = lax.axis_index(BATCH_AXIS).astype(jnp.int32) * slots
+    rises = panels.failure_rises[..., None]
+    table = PanelTable(
+        _tally(panels.failures[:, None]),
+        jnp.exp(panels.span.start)[:, None],
+        Curves(panels.length_rises[..., None], rises, rises),
+        panels.span,
+        first + jnp.arange(slots, dtype=jnp.int32),
+    )
+    bound, final_rate, final_error = later_failures(law, process, typical, end.x, end.wait)
     x, failures = jnp.where(end.panels > 0, end.x, -jnp.inf), jnp.where(end.panels > 0, end.failures, 0)
     failures = jnp.where(failures >= min(COUNTLESS, float(jnp.finfo(x.dtype).max)), jnp.inf, failures)
-    one = jnp.ones(1, x.dtype)
-    limit = Limit(tally_of(jnp.inf * one), jnp.ones((), bool), beyond.final_rate, -one[0])
-    return Tail.at_limit(limit, jnp.exp(x)[None])._replace(
-        x=x, tally=tally_of(failures[None]), survival=one, final_error=beyond.final_error
+    zero, one = jnp.zeros_like(x), jnp.ones(1, x.dtype)
+    limit = Limit(_tally(jnp.inf * one), jnp.ones((), bool), final_rate, zero - 1)
+    tail = Tail.at_limit(limit, jnp.exp(x)[None])._replace(
+        x=x, tally=_tally(failures[None]), survival=one, final_error=final_error
     )
+    count = end.panels.astype(jnp.int32)[None]
+    return table, TableEntry(process.hazard.log_unit, zero, tail, first, count, kinks, zero + jnp.inf, bound)
+
+
+def _tally(failures: Array) -> Tally:
+    return Tally(failures, jnp.zeros_like(failures), jnp.ones_like(failures))

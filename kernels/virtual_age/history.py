@@ -1,8 +1,9 @@
-"""∫ S(t, s) dM(s) at the nodes of a new panel, by adaptive quadrature back from t.
+"""∫ S(t, s) dM(s) at the nodes t of a new panel, by adaptive quadrature back from t.
 
-Each node walks back by itself, in pieces that end where a panel ends. Its place is the depth d = ln(t/s),
-which keeps its digits however many failures there have been. dM/dx is a polynomial on a piece, so Gauss's
-rule is exact but for the part of S that its points do not resolve.
+S(t, s) is the chance of no failure up to t after a repair at s, and M the mean number of failures. Each node
+walks back by itself, in pieces that end where a panel ends. Its place is the depth d = ln(t/s), which keeps
+its digits however many failures there have been. dM/dx is a polynomial on a piece, so Gauss's rule is exact
+but for the part of S that its points do not resolve.
 """
 
 from dataclasses import dataclass
@@ -11,23 +12,31 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..base import any_row, choose, fusion_barrier
+from ..base import any_row, choose, fusion_barrier, traced_once, while_any_row
 from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.quadrature import combine, gauss_legendre, to_legendre
 from .collocation import total
 from .curves import PANEL
-from .process import Process, survival_between
+from .process import KijimaProcess, survival_between
 
 _POINTS, _WEIGHTS = (each[:, None] for each in gauss_legendre(16))
 _LAST_TERMS = to_legendre(len(_POINTS))[-2:] / _WEIGHTS.T
-# S may be singular where it leaves 1. A piece that starts there has its points crowded by this power, and
-# covers no more than this share of a panel.
-_GRADING, _GRADED_SHARE = 4, 0.15
+# S may be singular where it leaves 1. A piece that starts there, to within this share of its width, has its
+# points crowded by this power, and covers no more than this share of a panel. All were found by trial.
+_NEAR_SINGULAR, _GRADING, _GRADED_SHARE = 0.02, 4, 0.15
+# The usual control of step size: the next width is this share of what the error predicts, within these
+# factors. The error goes with this power of the width.
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR, _ORDER = 0.8, 0.15, 6, 12
+# A piece in which S halves before the first point is given this many times its size as error, and so refused.
+_UNSEEN_FALL = 100
+# The walk ends once all that is earlier is below this share of the error allowed, which overstates the real.
+_NEGLIGIBLE = 1e-5
+# Two for each panel that there is room for.
 _MAX_PIECES = 2000
 _TERMS = len(PANEL.nodes)
 
 
-class Stretch(NamedTuple):
+class SlopePanel(NamedTuple):
     """A panel as the quadrature sees it, or many on the first axis."""
 
     start: Array
@@ -48,7 +57,7 @@ class Integrals(NamedTuple):
     wait: Array
 
 
-class _Walk(NamedTuple):
+class _QuadratureState(NamedTuple):
     sums: Integrals
     depth: Array
     panel: Array
@@ -56,7 +65,6 @@ class _Walk(NamedTuple):
     step: Array
     survival: Array
     done: Array
-    pieces: Array
 
 
 class _Recurrence(NamedTuple):
@@ -92,10 +100,10 @@ def _series(weights: Array, places: Array, coefficients: Array) -> Array:
 class History:
     """`past` has `count` panels, and `new` follows them, with a guess at `steepest` for each node."""
 
-    process: Process
-    past: Stretch
+    process: KijimaProcess
+    past: SlopePanel
     count: Array
-    new: Stretch
+    new: SlopePanel
     # For each node, the error that a piece may seem to have. Gauss's rule does far better.
     allowed: Array
 
@@ -109,18 +117,15 @@ class History:
 
     def integrals(self, skip: Array) -> Integrals:
         zeros = jnp.zeros_like(self.times)
-        start = _Walk(
+        start = _QuadratureState(
             Integrals(jnp.zeros((_TERMS, *zeros.shape), zeros.dtype) + zeros, zeros, zeros),
             depth=zeros,
             panel=jnp.full_like(zeros, self.count, jnp.int32),
             step=jnp.where(self.quiet > 0, self.quiet, jnp.minimum(1 / self.new.steepest, self.new.width)),
             survival=zeros + 1,
             done=jnp.full_like(zeros, skip, bool),
-            pieces=jnp.int32(0),
         )
-        end = lax.while_loop(
-            lambda walk: any_row(~walk.done.all()) & (walk.pieces < _MAX_PIECES), self._piece, start
-        )
+        end = while_any_row(lambda walk: ~walk.done, self._piece, start, _MAX_PIECES)
         return end.sums._replace(earlier=jnp.where(end.done, end.sums.earlier, jnp.nan))
 
     def _survival(self, depths: Array) -> tuple[Array, Array]:
@@ -131,14 +136,14 @@ class History:
         clocks, _ = process.clock_at(fusion_barrier(jnp.stack([process.repaired_age(then), reached])))
         return survival_between(*fusion_barrier(clocks)), then
 
-    def _piece(self, walk: _Walk) -> _Walk:
+    def _piece(self, walk: _QuadratureState) -> _QuadratureState:
         is_new, slot = walk.panel == self.count, jnp.maximum(walk.panel, 0)
-        old = Stretch(*(part.at[slot].get(mode="promise_in_bounds") for part in self.past))
+        old = SlopePanel(*(part.at[slot].get(mode="promise_in_bounds") for part in self.past))
         panel = fusion_barrier(choose(is_new, self.new._replace(slopes=None), old._replace(slopes=None)))  # type: ignore[arg-type]
         edge = fusion_barrier(self.new.start - panel.start) + self.offsets
         stop = jnp.where(walk.depth < self.quiet, jnp.minimum(edge, self.quiet), edge)
         width = jnp.minimum(walk.step, stop - walk.depth)
-        is_graded = (walk.depth >= self.quiet) & (walk.depth - self.quiet < 0.02 * width)
+        is_graded = (walk.depth >= self.quiet) & (walk.depth - self.quiet < _NEAR_SINGULAR * width)
         width, is_graded = fusion_barrier(
             (jnp.where(is_graded, jnp.minimum(width, _GRADED_SHARE * panel.width), width), is_graded)
         )
@@ -148,20 +153,22 @@ class History:
         weights = fusion_barrier(weights * width * survival)
         places = fusion_barrier(2 * (edge - depths) / panel.width - 1)
         moments = lax.cond(
-            any_row((is_new & ~walk.done).any()), lambda: _moments(weights, places), lambda: walk.sums.moments
+            any_row((is_new & ~walk.done).any()),
+            traced_once(lambda: _moments(weights, places)),
+            lambda: walk.sums.moments,
         )
         earlier = _series(weights, places, fusion_barrier(old.slopes.T))
 
         doubt = total(jnp.abs(combine(_LAST_TERMS, weights)))
         # A fall before the first point would not be seen.
-        doubt += jnp.where(survival[0] < walk.survival / 2, 100 * width * walk.survival, 0)
+        doubt += jnp.where(survival[0] < walk.survival / 2, _UNSEEN_FALL * width * walk.survival, 0)
         excess = fusion_barrier(doubt * panel.steepest / self.allowed)
-        step = width * jnp.fmin(jnp.fmax(0.8 * exp(-log(excess) / 12), 0.15), 6)
+        step = width * jnp.fmin(jnp.fmax(_SAFETY * exp(-log(excess) / _ORDER), _LEAST_FACTOR), _MOST_FACTOR)
 
         arrived = width >= stop - walk.depth
         leaves = arrived & (stop == edge)
         at_most = panel.failures + jnp.where(leaves, 0, panel.steepest * panel.width)
-        done = (leaves & (walk.panel == 0)) | (survival[-1] * at_most < 1e-5 * self.allowed)
+        done = (leaves & (walk.panel == 0)) | (survival[-1] * at_most < _NEGLIGIBLE * self.allowed)
         rest = jnp.where(done, survival[-1], 0)
         sums = Integrals(
             walk.sums.moments + jnp.where(is_new, moments, 0),
@@ -170,12 +177,11 @@ class History:
         )
         depth = jnp.where(arrived, stop, walk.depth + width)
         onward = jnp.where(width < walk.step, jnp.maximum(step, walk.step), step)
-        moved = _Walk(sums, depth, walk.panel - leaves, onward, survival[-1], done, walk.pieces)
+        moved = _QuadratureState(sums, depth, walk.panel - leaves, onward, survival[-1], done)
         is_lost = jnp.isnan(excess) & ~walk.done
         stays = walk._replace(
             sums=walk.sums._replace(earlier=jnp.where(is_lost, jnp.nan, walk.sums.earlier)),
             step=step,
             done=walk.done | is_lost,
         )
-        taken = choose(fusion_barrier((excess <= 1) & ~walk.done), moved[:-1], stays[:-1])
-        return _Walk(*taken, walk.pieces + 1)
+        return choose(fusion_barrier((excess <= 1) & ~walk.done), moved, stays)

@@ -1,7 +1,8 @@
-"""The spectral kernel: M over the first few lifetimes, from one polynomial and one linear system.
+"""M over the first few lifetimes, from one polynomial and one linear system (spectral collocation).
 
-With t = H·vᵖ, dM/dv = v^(κ − 1)·g(v), and g is found by collocation. If Λ is a power of t then M is an entire
-function of Λ, so p and κ can make g analytic. For other laws they make it smooth enough.
+Up to a time H, put t = H·vᵖ and dM/dv = v^(κ − 1)·g(v). The equation of `process` is imposed on a polynomial
+g at Radau's nodes. If Λ is a power of t then M is an entire function of Λ (as Smith and Leadbetter found in
+1963 for q = 0), so p and κ can make g analytic. For other laws they make it smooth enough.
 
 Alternate nodes use two different quadrature rules. An error in either makes g rough, so the last terms of g's
 series show that error as well as their own.
@@ -9,9 +10,9 @@ series show that error as well as their own.
 
 from dataclasses import dataclass
 from functools import cache
+from math import comb
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -19,19 +20,18 @@ from jax import Array
 from ..base import Row, fusion_barrier
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
-from ..numerics.quadrature import Vector
-from ..renewal.curves.tabulation import Span
-from .beyond import Beyond
-from .collocation import radau_basis, solve, total, transformed, unresolved
-from .curves import PANEL, End, FailureCurves, Panels
-from .graded import graded_rule
-from .process import Process, survival_between
+from ..numerics.linear import solve
+from ..numerics.quadrature import Vector, gauss_legendre
+from ..renewal.curves.tabulation import PanelTable, Span, TableEntry
+from .collocation import radau_basis, sum_of_products, total, transformed, unresolved
+from .curves import MARGINAL_CAUTION, PANEL, CurveEnd, Panels, tabulate
+from .process import KijimaProcess, Landmark, survival_between
 
 
-class Size(NamedTuple):
+class SpectralGrid(NamedTuple):
     nodes: int
     points: int
-    # The powers with which each of the two rules crowds its points towards the start and the end.
+    # The powers with which each of the two quadrature rules crowds its points towards the start and the end.
     gradings: tuple[tuple[int, int], tuple[int, int]]
     # For a power law, Λ is this power of v. It is followed up to `last_clock`, or that many typical lives.
     power: int
@@ -39,44 +39,49 @@ class Size(NamedTuple):
     lives: float
     # The v at which the panels that are handed on begin.
     starts: tuple[float, ...]
+    # As a kernel's, from its time for a row.
+    width: int
 
 
-SIZES = {
-    "medium": Size(24, 24, ((3, 2), (3, 3)), 1, 24, 25, (3e-5, 1e-3, 0.015, 0.08, 0.25, 0.55)),
-    "large": Size(
-        48,
-        52,
-        ((2, 2), (3, 3)),
-        2,
-        300,
-        100,
-        (1e-3, 5e-3, 0.018, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.6, 0.8),
-    ),
-}
-# Every size fills this many slots, so that all have one pricing program.
-_SLOTS = max(len(size.starts) for size in SIZES.values())
+# Found by trial, as the least that pass most rows of the benchmark. Only the last serves laws that are no
+# power of t. It has as many panels as the one before, so that in a small study one program prices both.
+COARSE = SpectralGrid(16, 20, ((4, 2), (3, 3)), 1, 8, 12, (2e-4, 0.012, 0.2), 1024)
+_MEDIUM_STARTS = (3e-7, 1e-5, 2e-4, 2e-3, 0.01, 0.03, 0.08, 0.16, 0.28, 0.42, 0.58, 0.78)
+MEDIUM = SpectralGrid(24, 24, ((3, 2), (3, 3)), 1, 24, 25, _MEDIUM_STARTS, 4096)
+_FINE_STARTS = (1e-3, 5e-3, 0.018, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.6, 0.8)
+FINE = SpectralGrid(48, 52, ((2, 2), (3, 3)), 2, 300, 100, _FINE_STARTS, 16384)
+# For other laws, Λ where its first exponent is read, where it is typical, and where the curves end at last.
+_LANDMARK_CLOCKS = (1e-20, 1, 30)
+# p is 1, and 1 more for each of these that the typical exponent is below. Found by trial, like the next.
+_STRETCH_EXPONENTS = (3.2, 0.9)
+# If M begins like a higher power of v than this, g is smooth enough with κ = 2, and better conditioned.
+_HIGHEST_ONSET = 4.1
+# An error in g oscillates, and M keeps about this much of it over the number of nodes: if g is analytic, and
+# if not. They cover the true errors in the hunt.
+_SHARE_IF_ANALYTIC, _SHARE_IF_NOT = 1.5, 6
+# Rounding in the solution, in units of the last place. That of ln H adds ten times its size.
+_ROUNDINGS = 100
 # Curves that are further off than this are not worth pricing.
 _USELESS = 1e-2
 
 
-class _Tables(NamedTuple):
-    # ln(v(s)/v(t)) and the weights, for each rule and point.
-    log_shares: Vector
-    weights: Vector
-    # For each point and node, the weights of g's values.
-    interpolation: Vector
+def _graded_rule(points: int, early: int, late: int) -> tuple[Vector, Vector]:
+    """Gauss's rule after the change of variable whose slope is ξ^(early − 1)·(1 − ξ)^(late − 1)."""
+    (nodes, weights), degree = gauss_legendre(points), early + late - 1
+    terms = [comb(degree, n) * nodes**n * (1 - nodes) ** (degree - n) for n in range(early, degree + 1)]
+    return np.sum(terms, axis=0), weights * early * terms[0] / nodes
 
 
 @cache
-def _tables(size: Size) -> _Tables:
-    basis = radau_basis(size.nodes)
-    shares, weights = np.stack([graded_rule(size.points, *each) for each in size.gradings], axis=1)
-    places = shares[np.arange(size.nodes) % 2].T * basis.nodes
-    return _Tables(np.log(shares), weights, basis.values_at(places))
+def _quadrature(grid: SpectralGrid) -> tuple[Vector, Vector, Vector]:
+    """ln(v(s)/v(t)) and the weights, by rule and point; and by point and node, the weights of g's values."""
+    basis = radau_basis(grid.nodes)
+    shares, weights = np.stack([_graded_rule(grid.points, *each) for each in grid.gradings], axis=1)
+    return np.log(shares), weights, basis.values_at(shares[np.arange(grid.nodes) % 2].T * basis.nodes)
 
 
-class _Axis(NamedTuple):
-    """ln t = `end` + `stretch`·ln v, and M begins like v to the power `onset`."""
+class _Substitution(NamedTuple):
+    """ln H, p and κ."""
 
     end: Array
     stretch: Array
@@ -84,127 +89,112 @@ class _Axis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Spectral:
+class SpectralCollocation:
     """For a process with no failure-free age. The curves stop at `log_last_age`, if not before.
 
     Unless Λ is a power of t, they go on from Λ = 1 until its tangent in logarithms has risen by `extent`.
     """
 
     law: Law
-    size: str
+    grid: SpectralGrid
 
     @property
     def width(self) -> int:
-        """A GPU may keep several copies of the matrix."""
-        return max(2048, 2 * SIZES[self.size].nodes ** 2)
+        return self.grid.width
 
     @property
     def inputs(self) -> set[str]:
-        return {*Process.inputs(self.law), "log_last_age", "extent"}
+        return {*KijimaProcess.inputs(self.law), "log_last_age", "extent"}
 
-    def __call__(self, row: Row) -> FailureCurves:
-        process = Process.of(self.law, row)
-        axis, typical = fusion_barrier(self._axis(row, process))
-        density, wait = self._collocate(process, axis), self._wait(process, axis.end)
-        panels, failures, error = self._panels(axis, density)
-        count = jnp.where(error < _USELESS, len(panels.failures), 0)
-        panels = jax.tree.map(
-            lambda part: jnp.pad(part, [(0, _SLOTS - len(part))] + [(0, 0)] * (part.ndim - 1)), panels
-        )
-        beyond = Beyond.of(self.law, row, process, typical, axis.end, wait)
-        return FailureCurves.of(process, panels, End(count, axis.end, failures, wait), beyond)
+    def __call__(self, row: Row) -> tuple[PanelTable, TableEntry]:
+        process = KijimaProcess.of(self.law, row)
+        change, typical = fusion_barrier(self._substitution(row, process))
+        density, wait = self._collocate(process, change)
+        panels, failures, error = self._panels(change, density)
+        end = CurveEnd(jnp.where(error < _USELESS, len(panels.failures), 0), change.end, failures, wait)
+        return tabulate(self.law, process, typical, panels, end, kinks=jnp.full(1, jnp.inf, error.dtype))
 
-    def _axis(self, row: Row, process: Process) -> tuple[_Axis, tuple[Array, Array]]:
-        size, hazard = SIZES[self.size], process.hazard
+    def _substitution(self, row: Row, process: KijimaProcess) -> tuple[_Substitution, Landmark]:
+        grid, hazard = self.grid, process.hazard
         latest = row["log_last_age"] - hazard.log_unit
         if self.law.traits.exponent:
-            exponent = self.law.traits.exponent(row) + jnp.zeros_like(latest)
-            typical = -log(hazard.at(0 * exponent)[0]) / exponent
-            end = typical + jnp.minimum(np.log(size.last_clock).item() / exponent, np.log(size.lives).item())
-            axis = _Axis(jnp.minimum(end, latest), size.power / exponent, 0 * end + size.power)
-            return axis, (typical, exponent)
-        ages = process.log_age_at(jnp.asarray([1e-20, 1, 30], latest.dtype))
-        clocks, rates = hazard.at(ages)
-        first, exponent, _ = rates / clocks
-        end = jnp.minimum(jnp.minimum(ages[2], ages[1] + row["extent"] / exponent), latest)
-        stretch = jnp.where(exponent > 3.2, 1, jnp.where(exponent > 0.9, 2, 3 + 0 * end))
-        return _Axis(end, stretch, jnp.where(stretch * first < 4.1, stretch * first, 2)), (ages[1], exponent)
+            one = jnp.ones_like(latest)
+            exponent = self.law.traits.exponent(row) * one
+            x = -log(hazard.at(0 * one)[0]) / exponent
+            end = x + jnp.minimum(np.log(grid.last_clock).item() / exponent, np.log(grid.lives).item())
+            change = _Substitution(jnp.minimum(end, latest), grid.power / exponent, grid.power * one)
+            return change, Landmark(x, one, exponent)
+        first, typical, last = process.landmarks(jnp.array(_LANDMARK_CLOCKS, latest.dtype), process.farthest)
+        end = jnp.minimum(jnp.minimum(last.x, typical.x + row["extent"] / typical.exponent), latest)
+        stretch = sum((typical.exponent <= each for each in _STRETCH_EXPONENTS), jnp.ones_like(end))
+        onset = stretch * first.exponent
+        return _Substitution(end, stretch, jnp.where(onset < _HIGHEST_ONSET, onset, 2)), typical
 
-    def _collocate(self, process: Process, axis: _Axis) -> Array:
-        """g at the nodes."""
-        size, kept = SIZES[self.size], process.age_kept
-        log_shares, weights, interpolation = (np.asarray(table, kept.dtype) for table in _tables(size))
-        log_nodes = np.log(radau_basis(size.nodes).nodes).astype(kept.dtype)
-        is_second = np.arange(size.nodes) % 2 == 1
+    def _collocate(self, process: KijimaProcess, change: _Substitution) -> tuple[Array, Array]:
+        """g at the nodes, and at least ∫ S(H, s) ds."""
+        grid, kept = self.grid, process.age_kept
+        log_shares, weights, interpolation = (table.astype(kept.dtype) for table in _quadrature(grid))
+        log_nodes = np.log(radau_basis(grid.nodes).nodes).astype(kept.dtype)
+        is_second = np.arange(grid.nodes) % 2 == 1
 
         def by_node(rules: Array) -> Array:
             first, second = fusion_barrier(rules)
             return jnp.where(is_second, second[:, None], first[:, None])
 
-        x, back = fusion_barrier((axis.end + axis.stretch * log_nodes, axis.stretch * log_shares))
+        x, back = fusion_barrier((change.end + change.stretch * log_nodes, change.stretch * log_shares))
+        # 1 − s/t, and the unit's log age after the repair at s and at t, less ln t.
         gaps = -expm1(back)
-        log_kept = jnp.maximum(log(kept), -process.farthest)
-        repaired, reached = back + log_kept, log(kept + (1 - kept) * gaps)
-        clocks = fusion_barrier(process.hazard.at(x)[0])
+        repaired, reached = back + jnp.maximum(log(kept), -process.farthest), log(kept + (1 - kept) * gaps)
         if self.law.traits.exponent:
-            earlier, later = exp(size.power / axis.stretch * jnp.stack([repaired, reached]))
-            survival = exp(clocks * by_node(jnp.where(kept > 0, earlier, 0) - later))
+            clocks = fusion_barrier(process.hazard.at(x)[0])
+            earlier, later = exp(grid.power / change.stretch * jnp.stack([repaired, reached]))
+            survival = exp(clocks * by_node(jnp.where(process.renews, 0, earlier) - later))
         else:
-            both = fusion_barrier(x + jnp.stack([by_node(repaired), by_node(reached)]))
-            earlier, later = fusion_barrier(process.hazard.at(both)[0])
-            survival = survival_between(jnp.where(kept > 0, earlier, 0), later)
-        terms = fusion_barrier(survival * by_node(weights * exp((axis.onset - 1) * log_shares)))
-        matrix = total([line[:, None] * each for line, each in zip(terms, interpolation, strict=True)])
-        failed = -expm1(-clocks) * exp(-axis.onset * log_nodes)
-        return solve(matrix, failed)
+            ages = x + jnp.concatenate([by_node(repaired), by_node(reached), jnp.zeros_like(x)[None]])
+            values = fusion_barrier(process.hazard.at(fusion_barrier(ages))[0])
+            earlier, later, clocks = values[: grid.points], values[grid.points : -1], values[-1]
+            survival = survival_between(jnp.where(process.renews, 0, earlier), later)
+        terms = fusion_barrier(survival * by_node(weights * exp((change.onset - 1) * log_shares)))
+        matrix = sum_of_products(terms[..., None], interpolation)
+        density = solve(matrix, -expm1(-clocks) * exp(-change.onset * log_nodes))
+        # S(H, s) rises with s, so its value at the end of each step bounds it.
+        gaps = gaps[int(is_second[-1])]
+        return density, jnp.exp(change.end) * (gaps[-1] - (jnp.diff(gaps, prepend=1) * survival[:, -1]).sum())
 
-    def _wait(self, process: Process, x: Array) -> Array:
-        """∫ S(H, s) ds, with a margin for the error that the two rules show."""
-        log_shares, weights, _ = (np.asarray(table, x.dtype) for table in _tables(SIZES[self.size]))
-        repaired, end = process.age_kept * np.exp(log_shares.T), jnp.exp(x)
-        clocks, _ = process.clock_at(end * jnp.stack([repaired, repaired - np.expm1(log_shares.T)]))
-        waits = end * total(survival_between(*fusion_barrier(clocks)) * weights.T)
-        return waits.max() + 4 * jnp.abs(waits[0] - waits[1])
-
-    def _panels(self, axis: _Axis, density: Array) -> tuple[Panels, Array, Array]:
+    def _panels(self, change: _Substitution, density: Array) -> tuple[Panels, Array, Array]:
         """The panels, and M at their end with its relative error."""
-        size, dtype = SIZES[self.size], density.dtype
-        basis, edges = radau_basis(size.nodes), np.log([*size.starts, 1])
+        grid, dtype, (end, stretch, onset) = self.grid, density.dtype, change
+        basis, edges = radau_basis(grid.nodes), np.log([*grid.starts, 1])
         log_places = edges[:-1, None] + np.diff(edges)[:, None] * PANEL.nodes
-        values = transformed(basis.values_at(np.exp(log_places).ravel()), density).reshape(log_places.shape)
-        edges, log_places = edges.astype(dtype), log_places.astype(dtype)
-        factors = fusion_barrier(exp(axis.onset * log_places) / axis.stretch)
-        slopes, length_slopes = (
-            transformed(PANEL.to_legendre, each)
-            for each in fusion_barrier((values * factors, exp(axis.end + axis.stretch * log_places)))
-        )
         # Before the first panel, g is as good as a parabola.
-        parabola = np.linalg.solve(
-            np.vander([0, 0.5, 1], increasing=True), basis.values_at(size.starts[0] * np.array([0, 0.5, 1]))
+        thirds = np.array([0, 0.5, 1])
+        to_parabola = np.linalg.inv(np.vander(thirds, increasing=True)) @ basis.values_at(
+            grid.starts[0] * thirds
         )
-        before = exp(axis.onset * edges[0]) * total(
-            transformed(parabola.astype(float), density) / (axis.onset + jnp.arange(3))
+        readings = np.vstack(
+            [to_parabola, basis.to_legendre[-3:], basis.values_at(np.exp(log_places).ravel())]
         )
-        widths = axis.stretch * np.diff(edges)
-        failures = [before]
-        for rise in fusion_barrier(widths * slopes[:, 0]):
-            failures.append(failures[-1] + rise)
-        counts = fusion_barrier(jnp.stack(failures))
+        parabola, last_terms, values = jnp.split(transformed(readings, density), [3, 6])
 
-        roughness = total(jnp.abs(transformed(basis.to_legendre[-3:], density)))
-        # An error in g oscillates, and most of it cancels from M. Less does if g is not analytic.
-        share = (1.5 if self.law.traits.exponent else 6) / size.nodes
-        at_edges = share * roughness * exp(axis.onset * edges) / (axis.onset * jnp.abs(counts))
-        in_slopes = roughness * factors[:, -1] / (jnp.abs(values * factors).min(1) + jnp.abs(counts[:-1]))
-        rounding = 100 * jnp.finfo(dtype).eps * (1 + jnp.abs(axis.end) / 10)
-        in_polynomial = jnp.maximum(at_edges[:-1], at_edges[1:]) + rounding
-        in_panel = unresolved(slopes) / jnp.abs(counts[:-1]) + unresolved(length_slopes) * exp(
-            -axis.end - axis.stretch * edges[:-1]
-        )
+        edges, log_places = edges.astype(dtype), log_places.astype(dtype)
+        starts, widths, powers = end + stretch * edges[:-1], stretch * np.diff(edges), exp(onset * edges)
+        factors, times = exp(jnp.stack([onset * log_places, end + stretch * log_places]))
+        rates = fusion_barrier(values.reshape(factors.shape) * factors / stretch)
+        slopes = transformed(PANEL.to_legendre, fusion_barrier(jnp.stack([rates, times])))
+        before = powers[0] * total(parabola / (onset + np.arange(3, dtype=dtype)))
+        counts = transformed(np.tri(len(edges)), jnp.append(before, widths * slopes[0, :, 0]))
+
+        roughness, sizes = total(jnp.abs(last_terms)), jnp.abs(counts)
+        share = (_SHARE_IF_ANALYTIC if self.law.traits.exponent else _SHARE_IF_NOT) / grid.nodes
+        rounding = _ROUNDINGS * jnp.finfo(dtype).eps * (1 + jnp.abs(end) / 10)
+        at_edges = share * roughness * powers / (onset * sizes) + rounding
+        in_polynomial = jnp.maximum(at_edges[:-1], at_edges[1:])
+        in_slopes = roughness * powers[1:] / stretch / (jnp.abs(rates).min(1) + sizes[:-1])
+        in_panel = unresolved(slopes[0]) / sizes[:-1] + unresolved(slopes[1]) * jnp.exp(-starts)
         span = Span(
-            start=axis.end + axis.stretch * edges[:-1],
-            width=widths,
+            starts,
+            widths,
             value_error=in_polynomial + in_panel * widths / len(PANEL.nodes),
-            marginal_error=in_polynomial + in_slopes + in_panel,
+            marginal_error=MARGINAL_CAUTION * (in_polynomial + in_slopes + in_panel),
         )
-        return Panels.of(span, counts[:-1], slopes, length_slopes), counts[-1], at_edges[-1] + rounding
+        return Panels.of(span, counts[:-1], slopes), counts[-1], at_edges[-1]

@@ -19,6 +19,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ...base import choose
 from ...numerics.elementary import log
+from ...numerics.linear import eliminate
 from .chance import huge
 
 DEGREE = 16
@@ -68,18 +69,6 @@ def unresolved(values: Array) -> Array:
     return jnp.abs(_apply(values - values[..., :1], _TO_CHEBYSHEV[:, -2:])).sum(-1, keepdims=True)
 
 
-def _eliminate(system: Array) -> Array:
-    """Solve augmented matrices. Those of Radau collocation with a decaying solution need no pivoting."""
-
-    def clear_column(index: Array, system: Array) -> Array:
-        line = lax.dynamic_index_in_dim(system, index, -2)
-        line /= lax.dynamic_index_in_dim(line, index, -1)
-        cleared = system - lax.dynamic_index_in_dim(system, index, -1) * line
-        return jnp.where(jnp.arange(DEGREE)[:, None] == index, line, cleared)
-
-    return lax.fori_loop(0, DEGREE, clear_column, system)[..., -1]
-
-
 def _checked(offset: Array, factor: Array, error: Array) -> Solved:
     """y = offset + ln factor, worthless unless the factor is positive and finite."""
     sound = ((factor > 0) & (factor < jnp.inf)).all(-1, keepdims=True) & (error < jnp.inf)
@@ -102,7 +91,7 @@ def _following(start: Array, inflow: Array, exit_rate: Array, growth: Array) -> 
     matrix = derivative[:, 1:] + jnp.where(np.eye(DEGREE, dtype=bool), decay, 0)
     # Solving for z − z(0) keeps the rounding in the matrix from acting on the constant part.
     right = source[..., 1:, None] - decay * first[..., None]
-    change = _eliminate(jnp.concatenate([matrix, right], -1))
+    change = eliminate(jnp.concatenate([matrix, right], -1))
     factor = jnp.concatenate([first, first + change], -1)
     return _checked(offset, factor, unresolved(factor) / factor.min(-1, keepdims=True))
 

@@ -1,14 +1,17 @@
-"""Where on the log-age axis a march begins."""
+"""Where on the log-age axis a march begins: so early that a second failure need not be counted.
+
+Two ages are found in turn by one root finder: where the kept curves begin, and an earlier one from which the
+march has forgotten its rough start by then.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ...base import choose, fusion_barrier, per_row, traced_once, while_any_row
+from ...base import fusion_barrier, per_row, traced_once
 from ...laws.hazard import Hazard
-
-_MAX_STEPS = 200
+from ...numerics.roots import Root, approach_root
 
 
 class Start(NamedTuple):
@@ -22,18 +25,6 @@ class Start(NamedTuple):
     x: Array
     clock: Array
     error: Array
-
-
-class _Root(NamedTuple):
-    """A search for where `miss` is a little below 0, between ages known to be too early and too late."""
-
-    x: Array
-    early: Array
-    late: Array
-    clock: Array
-    miss: Array
-    found: Array
-    steps: Array
 
 
 def find_start(
@@ -50,39 +41,27 @@ def find_start(
     It leaves out the `discount` on Λ failures.
     """
 
-    def solve(first: _Root, is_second: Array) -> tuple[_Root, _Root]:
-        ceiling = jnp.where(is_second, first.x, latest)
-
+    def solve(first: Root, is_second: Array) -> tuple[Root, Root]:
+        clock_at_first = first.extras
         lead: Array | float = 0.0
         if discount is not None:
             spent = discount * jnp.exp(first.x)
-            lead = jnp.where(first.clock > 0, jnp.maximum(jnp.log(spent / first.clock) + spent, 0), 0)
+            lead = jnp.where(clock_at_first > 0, jnp.maximum(jnp.log(spent / clock_at_first) + spent, 0), 0)
 
-        def refine(root: _Root) -> _Root:
-            x = root.x
+        def miss(x: Array) -> tuple[Array, Array, Array]:
             clock, rate = fusion_barrier(hazard.at(x))
-            in_length, in_failures = x - first.x + lead, jnp.log(intensity_growth * clock / first.clock)
-            beyond = jnp.where(
+            in_length, in_failures = x - first.x + lead, jnp.log(intensity_growth * clock / clock_at_first)
+            offset = jnp.where(
                 is_second, jnp.fmax(in_length, in_failures) - jnp.log(error), -jnp.log(first_clock)
             )
-            miss = fusion_barrier(jnp.log(clock) + beyond)
-            slope = rate / clock + jnp.where(
-                is_second, jnp.where(in_failures > in_length, rate / clock, 1), 0
-            )
-            found = root.found | ((miss < 0) & ((miss > -1) | (root.late - x < 1e-6) | (x == ceiling)))
-            early, late = choose(miss < 0, (x, root.late), (root.early, x))
-            reach = 4 + 2 * jnp.abs(x)
-            newton = x - jnp.clip((miss + 0.5) / slope, -reach, reach)
-            usable = (newton > early) & (newton < late) & ((root.steps < 8) | (root.steps % 2 == 0))
-            following = jnp.where(usable, newton, jnp.clip((early + late) / 2, x - reach, x + reach))
-            x = jnp.where(found, x, jnp.minimum(following, ceiling))
-            return _Root(x, early, late, clock, miss, found, root.steps + 1)
+            offset_slope = jnp.where(is_second, jnp.where(in_failures > in_length, rate / clock, 1), 0)
+            return fusion_barrier(jnp.log(clock) + offset), rate / clock + offset_slope, clock
 
-        root = while_any_row(lambda root: ~root.found, refine, blank._replace(x=first.x), _MAX_STEPS)
+        root = approach_root(miss, first.x, jnp.where(is_second, first.x, latest), clock_at_first)
         return root, root
 
-    x, far = jnp.minimum(latest, 0), jnp.full_like(latest, jnp.inf)
-    blank = _Root(x, -far, far, far, far, jnp.zeros((), bool), jnp.zeros((), jnp.int32))
+    far = jnp.full_like(latest, jnp.inf)
+    blank = Root(jnp.minimum(latest, 0), far, far, jnp.zeros((), bool))
     start, both = lax.scan(traced_once(solve), per_row(blank), jnp.array([False, True]))
-    error = jnp.where(both.found.all(), error * jnp.exp(start.miss), jnp.inf)
-    return lax.stop_gradient(Start(both.x[0], start.x, start.clock, error))
+    error = jnp.where(both.found.all(), error * jnp.exp(start.value), jnp.inf)
+    return lax.stop_gradient(Start(both.x[0], start.x, start.extras, error))

@@ -87,6 +87,8 @@ class TableEntry(NamedTuple):
     panels: Array
     kinks: Array
     horizon: Array
+    # A source's own floor for later ages (a `tail_costs.TailBound`), where `tail` alone gives none.
+    bound: Any = None
 
 
 class _Filling(NamedTuple):

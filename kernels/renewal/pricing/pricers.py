@@ -1,4 +1,10 @@
-"""Kernels that price rows from their process's curves. None of them knows the process or its law."""
+"""Kernels that price rows from their process's curves: cost rate = mean cost of a cycle / its mean length.
+
+None of them knows the process or its law. A source supplies the curves as a table of panel polynomials, the
+tail that lies beyond them with any bound of its own, and the `SourceTraits` that its rows are held to. A
+given age is read off the curves. The best age is the better of the minimum on the curves and the candidates
+outside them, and stands only if floors rule out every other age.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
@@ -9,7 +15,7 @@ from jax import Array
 
 from ...base import Row, choose, fusion_barrier
 from ...numerics.elementary import log, log_largest
-from ...status import doubt_of, tolerance_of
+from ...status import TIE, TOLERANCES, Tolerance, doubt_of, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
 from ..counts import MOST_COUNT, allowed_counts, best_count, is_largest_count, pick
 from ..curves.tabulation import PanelTable, TableEntry, Whole
@@ -17,10 +23,28 @@ from ..curves.tail import Tail
 from ..cycle import Costs, Outcome, saving, status_of
 from ..economy import PLAIN, Economy
 from ..larger_counts import LARGER_COUNTS, best_of_the_first
-from ..search.boundary_candidates import fixed_candidate, rules_out_the_rest
+from ..search.boundary_candidates import Fixed, fixed_candidate, rules_out_the_rest
 from ..search.global_search import GlobalSearch
 from ..search.lookup import Lookup, of_process
 from ..tail_costs import limit_of, outcome_beyond
+
+# Past this cost of a cycle, in planned replacements, the fall of 1/T is less than curves that are not
+# resolved to rounding can show.
+_SETTLED_COST = 1e6
+
+
+class SourceTraits(NamedTuple):
+    """What a source of curves promises, in double precision."""
+
+    tolerance: Tolerance = TOLERANCES["float64"]
+    # Cost rates that are closer than this may be too close for its curves to rank, or to place a minimum
+    # between. It is 0 for a source that can resolve its curves to rounding.
+    resolution: float = 0.0
+    # If not, every cycle lasts until T.
+    has_major_failures: bool = True
+
+    def tolerance_of(self, value: Array) -> Tolerance:
+        return Tolerance(*map(max, self.tolerance, tolerance_of(value)))
 
 
 class _Answer(NamedTuple):
@@ -65,6 +89,7 @@ class _Pricing:
     # The number of count limits that the curves cover; 0 if the policy has none.
     counts: int
     economy: Economy = field(default=PLAIN, kw_only=True)
+    source: SourceTraits = field(default=SourceTraits(), kw_only=True)
 
     variables: ClassVar[tuple[str, ...]]
 
@@ -79,6 +104,9 @@ class _Pricing:
         self, row: Row, batch: tuple[PanelTable, TableEntry], process: Array
     ) -> tuple[_Setting, Lookup]:
         table, entries = batch
+        if table.slots.ndim > 1:
+            # Each process has filled a part of its own.
+            table = jax.tree.map(lambda parts: parts.reshape(-1, *parts.shape[2:]), table)
         setting = _Setting.of(self.economy, row, of_process(entries.log_unit, process))
         return setting, Lookup(table, entries, process, self._given_policy(row), setting.axis.free_length)
 
@@ -100,16 +128,18 @@ class _Pricing:
         self, setting: _Setting, outcomes: Outcome, errors: Array, tail: Tail
     ) -> tuple[_Answer, Array]:
         chosen, policy, unsure, is_last = self._choose(setting, outcomes.cost_rate, tail)
-        unsure |= ~(
-            jnp.where(allowed_counts(setting.row, self.counts), errors, 0).max() < tolerance_of(errors).cost
-        )
+        worst = jnp.where(allowed_counts(setting.row, self.counts), errors, 0).max()
+        unsure |= ~(worst < self.source.tolerance_of(errors).cost)
         outcome, error = pick(chosen, (outcomes, errors))
         return _Answer(outcome, error, unsure, is_last), policy
 
     def _outputs(self, setting: _Setting, answer: _Answer, policy: Array, tail: Tail) -> dict[str, Array]:
         (row, axis, costs), log_unit = setting, setting.axis.log_unit
-        outcome, tolerance = answer.outcome, tolerance_of(log_unit).cost
+        outcome, tolerance = answer.outcome, self.source.tolerance_of(log_unit).cost
         outputs = outputs_of(outcome, row, axis, answer.age)
+        if not self.source.has_major_failures:
+            del outputs["p_failure"]
+            outputs["cycle_length"] = jnp.asarray(answer.age)
         if self.counts:
             outputs |= {"k": (policy + 1).astype(log_unit.dtype), "saving": jnp.full_like(log_unit, jnp.nan)}
         else:
@@ -186,14 +216,24 @@ class BestAge(_Pricing):
         horizon = jnp.minimum(lookup.entry.horizon, log_largest(last) - 1 - axis.log_unit) - 1e-9
         latest = jnp.where(tail.endless & open_ended, jnp.maximum(horizon, earliest), axis.x_of(last))
 
-        fixed = fixed_candidate(row, axis, tail, costs)
+        tolerance, resolution = self.source.tolerance_of(last), self.source.resolution
+        fixed = fixed_candidate(row, axis, tail, costs, tolerance.cost)
+        if resolution:
+            fixed = _with_last_age(fixed, setting, lookup)
         rival, allowed = fixed.rival * (1 + doubt), allowed_counts(row, self.counts)
         search = GlobalSearch(lookup, costs, earliest, latest, rival, self.optimizer, allowed)
         best, unsure = search.run()
         is_fixed = fixed.stands & ~(best.rank < fixed.rival)
+        if resolution:
+            # A gain within the error of the curves is no reason to prefer a minimum on them.
+            error = lookup.span(best.at.panel).value_error
+            is_close = fixed.stands & ~is_fixed & ~(best.rank * (1 + error) < fixed.rival)
+            is_fixed |= is_close
+            unsure |= (is_close & ~(error < resolution / 4)).any()
         cost_rates = fusion_barrier(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
         chosen, policy, in_doubt, is_last = self._choose(setting, cost_rates, tail)
-        unsure |= in_doubt | ~rules_out_the_rest(search, cost_rates, axis.length_of(last))
+        ends = axis.length_of(first), axis.length_of(last)
+        unsure |= in_doubt | ~rules_out_the_rest(search, cost_rates, ends)
 
         best, is_fixed, fixed = fusion_barrier(pick(chosen, (best, is_fixed, fixed)))
         alone = replace(lookup, policy=policy[None])
@@ -203,9 +243,10 @@ class BestAge(_Pricing):
             (optimum.side > 0) & ~open_ended, last, jnp.clip(axis.age_at(optimum.log_age), first, last)
         )
         age = jnp.where(optimum.side < 0, first, age)
-        unsure |= ~is_fixed & ~(
-            (optimum.error < tolerance_of(age).age) & (best.rank < jnp.inf) & (age < jnp.inf)
-        )
+        is_placed = optimum.error < tolerance.age
+        if resolution:
+            is_placed |= jnp.abs(outcome.cost_rate / limit_of(tail, costs)[0].cost_rate[0] - 1) < resolution
+        unsure |= ~is_fixed & ~(is_placed & (best.rank < jnp.inf) & (age < jnp.inf))
         if doubt:
             # Only double precision can tell a near-tie, or follow an endless cycle further.
             unsure |= (jnp.abs(best.rank / fixed.rival - 1) < doubt) | (open_ended & (optimum.side > 0))
@@ -217,6 +258,17 @@ class BestAge(_Pricing):
             outcome, error, unsure, is_last | ((side != 0) & ~never), never & (self.counts == 0), age
         )
         return self._outputs(setting, answer, policy, tail) | {"T": age}
+
+
+def _with_last_age(fixed: Fixed, setting: _Setting, lookup: Lookup) -> Fixed:
+    """`T_max` wins a tie on the curves too, where they cannot show that the cost rate is still falling."""
+    row, axis, costs = setting
+    at = lookup.position_of(axis.x_of(row["T_max"]))
+    outcome, error = lookup.outcome(at, costs)
+    rival = outcome.cost_rate * (1 - TIE)
+    wins = (at.place >= 0) & (at.place <= 1) & (outcome.cycle_cost > _SETTLED_COST) & (rival < fixed.rival)
+    last = Fixed(outcome, error, row["T_max"], jnp.ones_like(fixed.side), rival, wins)
+    return fusion_barrier(choose(wins, last, fixed))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...base import Row, choose, fusion_barrier
-from ...status import TIE, tolerance_of
+from ...status import TIE
 from ..age_axis import AgeAxis
 from ..curves.tail import Tail
 from ..cycle import Costs, Outcome
@@ -27,7 +27,7 @@ class Fixed(NamedTuple):
     stands: Array
 
 
-def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs) -> Fixed:
+def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs, tolerance: float) -> Fixed:
     """The last age allowed, if it is past the curves, wins a tie. So does the end of a failure-free time.
 
     That is age 0 if there is none, where a planned stoppage alone gives a cycle its length.
@@ -38,7 +38,7 @@ def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs) -> Fixed:
     is_costly = (axis.x_of(first) > tail.x) & jnp.isinf(limit.cycle_cost) & ~(limit.cost_rate < jnp.inf)
     age, length = choose(is_costly, (first, axis.length_of(first)), (last, axis.length_of(last)))
     far, error = fusion_barrier(outcome_beyond(tail, costs, length, jnp.isinf(age)))
-    is_known = (axis.x_of(last) > tail.x) & (error < tolerance_of(last).cost)
+    is_known = (axis.x_of(last) > tail.x) & (error < tolerance)
     rival = jnp.where(is_known, far.cost_rate * (1 - TIE), jnp.inf)
     stands = is_known & (jnp.isfinite(age) | (rival < jnp.inf))
     fixed = Fixed(far, error, age, jnp.where(is_costly, -1, 1), rival, stands)
@@ -51,8 +51,8 @@ def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs) -> Fixed:
     return fusion_barrier(choose((first <= age) & (quiet.cost_rate < rival), early, fixed))
 
 
-def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, latest_age: Array) -> Array:
-    """Whether bounds dispose of the ages on either side of the curves."""
+def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, ends: tuple[Array, Array]) -> Array:
+    """Whether bounds dispose of the ages on either side of the curves, as far as the `ends` allowed."""
     lookup, costs, worth = search.lookup, search.costs, search.worth(cost_rates) * (1 - TIE / 10)
     tail, has_panels = lookup.entry.tail, lookup.entry.panels > 0
     opening, length = lookup.opening()
@@ -60,5 +60,6 @@ def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, latest_age: Arra
         has_panels, costs.least_before(opening) / costs.longest_before(opening, length), 0
     )
     before = (has_panels & (search.first.place >= 0)) | (floor_before >= worth) | jnp.isneginf(search.latest)
-    floor = floor_beyond(tail, costs, latest_age)
+    bound = lookup.entry.bound
+    floor = floor_beyond(tail, costs, ends[1]) if bound is None else bound.floor(tail, costs, worth, *ends)
     return (before & ((search.latest <= tail.x) | (floor >= worth))).all(where=search.allowed)

@@ -14,6 +14,9 @@ from benchmarks.baselines.virtual_age_reference import Reference
 from benchmarks.hunts.virtual_age import hunt
 from benchmarks.speed import virtual_age
 from benchmarks.speed.rates import worst_errors
+from sweep.execution.tuning import Tuning
+from sweep.kernels.laws.plain import LAWS
+from sweep.kernels.virtual_age.spectral import COARSE, FINE, SpectralCollocation
 
 from ...support.paths import DATA
 from .support import assert_close, crossed, solve
@@ -35,6 +38,15 @@ def assert_cases(cases, cost_tolerance, age_tolerance, **options):
 
 @pytest.mark.parametrize("name", CASES)
 def test_reference_cases(name):
+    assert_cases(CASES[name], 1e-6, 1e-4)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_cases_as_in_a_large_study(name, monkeypatch):
+    """The first solver and its pricer are tuned, and what they leave is treated as stragglers are."""
+    law = LAWS[CASES[name][0]["law"]]
+    first = SpectralCollocation(law, COARSE if law.traits.exponent else FINE)
+    monkeypatch.setattr(Tuning, "is_tuned", lambda self, kernel, *_, **__: kernel == first)
     assert_cases(CASES[name], 1e-6, 1e-4)
 
 

@@ -1,4 +1,4 @@
-"""The power series, which is the first kernel for a law whose Λ is a power of t."""
+"""Spectral collocation, against exact series for a law whose Λ is a power of t."""
 
 from fractions import Fraction
 from math import factorial
@@ -12,7 +12,7 @@ from scipy import optimize, special
 from benchmarks.baselines.virtual_age_reference import Reference
 from benchmarks.speed import virtual_age
 from sweep.execution.sharing import Shared
-from sweep.kernels.virtual_age.series_survey import PowerSeries
+from sweep.kernels.virtual_age.spectral import COARSE, MEDIUM
 
 from .support import assert_close, crossed, solve
 
@@ -21,11 +21,11 @@ TERMS = 60
 
 @pytest.fixture
 def handed_on(monkeypatch):
-    """The numbers of the rows that reach any later kernel."""
+    """The numbers of the rows that neither of the two small grids solves."""
     seen, run = set(), Shared.run
 
     def recording(self, executor, columns, rows, *others):
-        if not isinstance(self.maker, PowerSeries):
+        if getattr(self.maker, "grid", None) not in (COARSE, MEDIUM):
             seen.update(map(int, rows))
         run(self, executor, columns, rows, *others)
 
@@ -63,12 +63,12 @@ def failures_at_shape_two(kept):
 
 @pytest.mark.parametrize(("shape", "kept"), [(0.7, 0), (1.001, 0), (3.3, 0), (40, 0), (2, 0.01), (2, 0.7)])
 @mpmath.workdps(40)
-def test_failures_are_within_the_stated_error_of_an_exact_series(shape, kept, handed_on):
+def test_failures_are_within_the_stated_error_of_an_exact_series(shape, kept):
     exact = failures_at_shape_two(Fraction(str(kept))) if kept else renewal_function(shape)
     clocks = np.array([1e-40, 1e-3, 0.6, 3, 5, 6.49])
     frame = solve(shape=shape, scale=3, age_kept=kept, cost_repair=1, T=3 * clocks ** (1 / shape))
     assert (np.abs(frame.repairs / list(map(exact, clocks)) - 1) <= frame.error).all()
-    assert frame.error.max() < 1e-6 and not handed_on
+    assert frame.error.max() < 1e-6
 
 
 @pytest.mark.parametrize(("precision", "tolerances"), [("float64", (1e-8, 1e-6)), ("float32", (1e-4, 1e-3))])
@@ -84,8 +84,9 @@ def test_the_best_block_against_an_exact_series(precision, tolerances, handed_on
     frame = solve(shape=2.5, scale=1, age_kept=0, cost_repair=costs, precision=precision)
     assert_close(frame.cost_rate, [each.fun for each in best], tolerances[0])
     assert_close(frame["T"], [each.x for each in best], tolerances[1])
-    assert (frame["T"] == frame["T"].astype("float32")).all() == (precision == "float32")
-    assert not handed_on
+    # The last optimum is earlier than the first curves begin, and later ones are in double precision.
+    assert (frame["T"] == frame["T"].astype("float32"))[:2].all() == (precision == "float32")
+    assert handed_on <= {2}
 
 
 @pytest.mark.parametrize("name", ["partial repair", "block replacement"])
@@ -95,16 +96,16 @@ def test_nearly_all_ordinary_rows_need_no_other_kernel(name, handed_on):
 
 
 @mpmath.workdps(40)
-def test_a_dip_is_taken_only_if_it_beats_the_limit(handed_on):
+def test_a_dip_is_taken_only_if_it_beats_the_limit():
     exact, mean = renewal_function(3), special.gamma(4 / 3)
     # The limit is best until cost_planned/cost_repair falls below the most by which M lags behind it.
     lag = -optimize.minimize_scalar(lambda t: exact(t**3) - t / mean, bounds=(0.1, 1)).fun
     frame = solve(shape=3, scale=1, age_kept=0, cost_repair=np.array([0.9, 0.99999, 1.00001, 1.1]) / lag)
-    assert list(frame.status) == ["never", "never", "ok", "ok"] and handed_on == {1, 2}
+    assert list(frame.status) == ["never", "never", "ok", "ok"]
 
 
 @pytest.mark.parametrize(("shape", "kept", "cost"), [(4, 0.1, 1.2), (6, 0.02, 1.3)])
-def test_a_first_dip_that_a_later_age_beats_is_handed_on(shape, kept, cost, handed_on):
+def test_a_first_dip_that_a_later_age_beats_is_passed_over(shape, kept, cost):
     process = {"shape": shape, "scale": 1, "age_kept": kept}
     reference = Reference("weibull", process, 10, 150)
     early = reference.cost_rate(np.linspace(0.5, 1.1, 50), cost)
@@ -112,14 +113,13 @@ def test_a_first_dip_that_a_later_age_beats_is_handed_on(shape, kept, cost, hand
     assert ((early[1:-1] < early[:-2]) & (early[1:-1] < early[2:])).any() and 1.1 < age < 9
     row = solve(**process, cost_repair=cost).iloc[0]
     assert (row.cost_rate, row["T"]) == (pytest.approx(cost_rate, rel=1e-6), pytest.approx(age, rel=1e-4))
-    assert handed_on == {0}
 
 
-def test_late_ages_and_steeply_falling_hazards_are_handed_on(handed_on):
-    rows = crossed(shape=[2, 0.3], T=[2, 3])
+def test_only_late_ages_are_handed_on(handed_on):
+    rows = crossed(shape=[2, 0.3], T=[2, 3, 30])
     frame = solve(**rows, scale=1, age_kept=1, cost_repair=1)
     assert_close(frame.repairs, rows["T"] ** rows["shape"])
-    assert handed_on == {1, 2, 3}
+    assert handed_on == {2, 5}
 
 
 def test_single_precision_keeps_a_tiny_share_of_age_apart_from_none():
