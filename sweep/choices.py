@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-ModelName = Literal["gpp", "monotone", "standby", "virtual_age"]
-PolicyName = Literal["age", "count", "age_count"]
+ModelName = Literal["gpp", "monotone", "standby", "virtual_age", "periods"]
+PolicyName = Literal["age", "count", "age_count", "block"]
 LawName = Literal[
     "weibull",
     "power",

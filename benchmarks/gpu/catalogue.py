@@ -13,9 +13,11 @@ from sweep.execution.executor import EachRow, Executor
 from sweep.execution.programs import Program
 from sweep.execution.sharing import Shared
 from sweep.kernels.gpp.keeping import Keeping
-from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, NextFailure
+from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, CumulativeHazard, NextFailure
 from sweep.kernels.laws.plain import LAWS
 from sweep.kernels.parameters import Columns
+from sweep.kernels.periods.in_service import KeepingPeriod
+from sweep.kernels.periods.unit import Failures
 from sweep.kernels.renewal.economy import Economy
 from sweep.models import bind, define_problem
 
@@ -36,6 +38,7 @@ _AGE_COUNT, _COUNT = ({**_GPP, "policy": policy} for policy in ("age_count", "co
 _HARM = {"p": 0.5, "theta": 0.5}
 _ECONOMICS = {"discount_rate": 0.1, "downtime_failure": 0.1}
 _COUNTS = {"process": "arithmetico_geometric", "elasticities": True}
+_PERIODS = {"model": "periods", "elasticities": True}
 _PARTS = [{"law": "weibull", "shape": 2, "scale": "life"}, {"law": "gamma", "shape": 2, "scale": 3}]
 _PARTS[1] |= {"failure_free_age": 1}
 # An element whose transitions share no clock is solved by collocation.
@@ -68,6 +71,11 @@ ENTRIES = {
         {"model": "virtual_age", "law": "weibull"}, {"age_kept": 0, "T": 1}, True
     ),
     "monotone": Entry(_COUNTS | {"model": "monotone"}, whole=True),
+    "periods": Entry(
+        _PERIODS | {"law": "weibull"}, _HARM | {"current_age": 1, "max_p_failure": 0.5}, whole=True
+    ),
+    "periods, no failures": Entry(_PERIODS),
+    "periods, block": Entry(_PERIODS | {"policy": "block", "law": "lognormal"}, whole=True),
     "standby": Entry(_COUNTS | {"model": "standby"}, whole=True),
 }
 
@@ -117,6 +125,8 @@ def listings(entries: Mapping[str, Entry] = ENTRIES) -> dict[str, Listing]:
     passes.append(("forecast", EachRow(NextFailure(LAWS["gamma"])), asked))
     keeping = Keeping(LAWS["weibull"], Economy(discounts=True, stops=True), delayed=True)
     passes.append(("plan", EachRow(keeping), dict.fromkeys(keeping.inputs, np.asarray(2.0))))
+    for kernel in KeepingPeriod(Failures(LAWS["weibull"], harms=True)), CumulativeHazard(LAWS["gamma"]):
+        passes.append(("periods, plan", EachRow(kernel), dict.fromkeys(kernel.inputs, np.asarray(2.0))))
     found: dict[str, Listing] = {}
     for label, each, columns in passes:
         each = getattr(each, "exact", each)

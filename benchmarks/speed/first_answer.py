@@ -27,6 +27,7 @@ _LAWS = {
 _HARM = {"theta": 0.3, "p": 0.1, "cost_planned": 1, "cost_repair": 0.2, "cost_failure": 5}
 _IN_SERVICE = {"discount_rate": 0.05, "current_age": 3, "current_failures": 0}
 _TEXTBOOK = {"law": "weibull", "shape": 2.5, "scale": 1000, "p": 1, "cost_planned": 100, "cost_failure": 500}
+_RUNNING_COSTS = {"running_cost": [0, 300, 600, 1100]}
 
 
 class Case(NamedTuple):
@@ -42,6 +43,7 @@ def _row(law: str, **others: Any) -> dict[str, Any]:
 
 CASES = {
     "The textbook row": Case(_TEXTBOOK, 2),
+    "An economic life": Case({"model": "periods", "cost_planned": 1200, "by_age": _RUNNING_COSTS}, 2),
     **{f"One {law} row": Case(_row(law), 4) for law in ("gompertz", "gamma", "lognormal", "normal")},
     "One weibull row, `count`": Case(_row("weibull", policy="count", m=2), 4),
     "One weibull row, `age` with `m`": Case(_row("weibull", m=2), 4),

@@ -48,3 +48,20 @@ class NextFailure:
         # A clock that has overflowed runs out at once.
         x = jnp.where(jnp.isinf(target), first, x)
         return {"age": jnp.where(x > last, jnp.inf, jnp.maximum(jnp.exp(x + hazard.log_unit), row[FROM]))}
+
+
+@dataclass(frozen=True)
+class CumulativeHazard:
+    """`clock` is Λ at the age `UNTIL`."""
+
+    law: Law
+
+    width = 32
+
+    @property
+    def inputs(self) -> set[str]:
+        return {*(parameter.name for parameter in self.law.parameters), UNTIL}
+
+    def __call__(self, row: Row) -> dict[str, Array]:
+        hazard, is_new = self.law.hazard(row), row[UNTIL] == 0
+        return {"clock": jnp.where(is_new, 0, hazard.at(hazard.log_age(jnp.where(is_new, 1, row[UNTIL])))[0])}

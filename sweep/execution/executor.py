@@ -209,5 +209,6 @@ def pack(
 def _run_batch(
     compiled: Any, program: Program, columns: Columns, where: Any, count: int, out: Mapping[str, Any]
 ) -> None:
-    for name, values in compiled(pack(program, columns, where, count, program.batch)).items():
+    tables = (np.asarray(columns[name], program.precision) for name in program.tables)
+    for name, values in compiled(pack(program, columns, where, count, program.batch), *tables).items():
         out[name][where] = np.asarray(values)[:count]

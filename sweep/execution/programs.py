@@ -1,7 +1,7 @@
 """A kernel with the shapes of its arguments: all that decides a compiled program."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -42,15 +42,22 @@ class Program:
     precision: str
     tuned: bool = field(default=True, kw_only=True)
 
+    @property
+    def tables(self) -> Mapping[str, tuple[int, ...]]:
+        """The shapes of the columns that the kernel takes whole, after its row."""
+        return getattr(self.kernel, "tables", {})
+
     def function(self) -> Any:
-        """From a matrix with one line for each input to a column for each output."""
-        return jax.jit(lambda block: vectorise(self.kernel)(self.rows_of(block)))
+        """From a matrix with one line for each input, and any tables, to a column for each output."""
+        kernel = vectorise(self.kernel, in_axes=(0, *[None] * len(self.tables)))
+        return jax.jit(lambda block, *tables: kernel(self.rows_of(block), *tables))
 
     def rows_of(self, block: Any) -> dict[str, Any]:
         return dict(zip(self.inputs, block, strict=True))
 
     def arguments(self) -> tuple[Any, ...]:
-        return (self.argument(),)
+        tables = (jax.ShapeDtypeStruct(shape, self.precision) for shape in self.tables.values())
+        return self.argument(), *tables
 
     def argument(self) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct((len(self.inputs), self.batch), self.precision)

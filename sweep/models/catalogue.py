@@ -13,8 +13,13 @@ from ..kernels.parameters import Parameter
 from . import MODELS, bind, define_problem
 from .base import Model
 from .laws.lives import LIVES, OFFSETS
+from .periods.model import COLUMNS
 
 _HEADINGS = ("Parameter", "Meaning", "Domain", "Default")
+_FURTHER_OUTPUTS = {
+    "gpp": "; time_left with current_age, present_value with discount_rate, and availability with downtime",
+    "periods": "; time_left with current_age. Policy block has no p_failure",
+}
 
 
 class Entry(NamedTuple):
@@ -51,6 +56,9 @@ def _model(name: str) -> Entry:
     models = [_bound(name, policy) for policy in kind.policies]
     law = models[0].problem.law
     of_law = _of_law(law) if law else ()
+    if name == "periods":
+        # The factors exist only beside a table by age.
+        models[1] = bind(define_problem({"model": name, "by_age": {column: [0] for column in COLUMNS}}))
     parameters = {p.name: p for model in models for p in model.parameters if p not in of_law}
     policies = [f"{policy} ({', '.join(variables)})" for policy, variables in kind.policies.items()]
     choices = [entry.name for entry in (_laws() if law else _processes())]
@@ -59,7 +67,7 @@ def _model(name: str) -> Entry:
         _summary(kind),
         f"Policies, the default first: {', '.join(policies)}.",
         f"{'Laws, each with parameters of its own' if law else 'Processes'}: {', '.join(choices)}.",
-        f"Outputs: {', '.join(kind.outputs)}.",
+        f"Outputs: {', '.join(kind.outputs)}{_FURTHER_OUTPUTS.get(name, '')}.",
     ]
     variables = {variable for model in models for variable in model.variables}
     return Entry("model", name, notes, _rows(parameters.values(), variables))

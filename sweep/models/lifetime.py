@@ -21,6 +21,11 @@ AGE = Parameter("T", "Replacement age", Domain(0, open_low=True, includes_infini
 class LifetimeModel(Model):
     """A model with a law, whose scale may be given as a mean life or a B10 life."""
 
+    @classmethod
+    def mixes_laws(cls, problem: Problem, given: Collection[str]) -> bool:
+        """Whether each row has a law of its own."""
+        return problem.law is None
+
     def __init__(self, problem: Problem, given: Collection[str] = ()) -> None:
         super().__init__(problem, given)
         if (life := self.stands_for_scale) and (others := self.given & {"scale", *LIVES} - {life}):

@@ -10,12 +10,13 @@ from ..choices import Objective
 from ..errors import InputError, require_choice
 from ..schema import Section
 from .laws.system import System
+from .periods.by_age import ByAge
 
 DEFAULT_MAX_COUNT = 64
 # The largest k, N or m.
 COUNT_LIMIT = 2048
 # Settings that came after the first release, whose multi-state systems may use their names for numbers.
-LATER_KEYS = ("components", "objective")
+LATER_KEYS = ("components", "objective", "by_age")
 
 
 class Search(Section):
@@ -56,6 +57,7 @@ class Problem(Section):
     search: Search = Field(default_factory=lambda: Search.parse({}))
     system: System | None = None
     components: Any = None
+    by_age: ByAge | None = None
     # None for the cost, so that a study which does not name it keeps its fingerprint.
     objective: Literal["availability"] | None = None
 
@@ -70,4 +72,6 @@ class Problem(Section):
     @property
     def kind(self) -> str:
         """The law or the process, in words."""
-        return self.law or self.process or "a law for each row"
+        return (
+            self.law or self.process or ("whole periods" if self.model == "periods" else "a law for each row")
+        )

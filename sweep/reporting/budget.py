@@ -38,7 +38,8 @@ def budget(overview: Overview) -> Iterator[Markup]:
         cost, low, high = (
             overview.quantity("cycle_cost", first[name]) for name in ("cost", "cost_low", "cost_high")
         )
-        text = f"Expect the first period to cost {cost}, and with 90% certainty between {low} and {high}."
+        spread = f", and with 90% certainty between {low} and {high}" * (low != high)
+        text = f"Expect the first period to cost {cost}{spread}."
         yield tag("p", text, class_="total")
         yield tag("div", image(_chart(overview, periods)), class_="charts")
     spans = zip(periods["start"], periods["end"], strict=True)
@@ -47,6 +48,7 @@ def budget(overview: Overview) -> Iterator[Markup]:
     }
     if priced:
         columns[overview.with_unit("Cost", "cycle_cost")] = list(map(number, periods["cost"]))
+    if (periods["cost_low"] < periods["cost_high"]).any():
         ranges = zip(periods["cost_low"], periods["cost_high"], strict=True)
         columns["5 to 95%"] = [f"{number(low)} to {number(high)}" for low, high in ranges]
     for name, title in ("planned", "Planned"), ("failures", "Major failures"), ("repairs", "Repairs"):
@@ -62,6 +64,10 @@ def budget(overview: Overview) -> Iterator[Markup]:
 
 def _step(overview: Overview) -> float:
     """A round time, of which a typical cycle takes a few; a year, if that is near."""
+    if overview.pricing.in_periods:
+        period = float(np.median(overview.pricing.values(overview.sample, "period")))
+        periods = np.nan_to_num(overview.sample["cycle_length"].median() / period, posinf=0)
+        return period * next(count for count in (120, 52, 12, 4, 1) if count == 1 or periods >= 4 * count)
     lengths = overview.sample["cycle_length"].to_numpy()
     lengths = lengths[(lengths > 0) & (lengths < math.inf)]
     if not len(lengths):

@@ -26,7 +26,9 @@ from .canvas import (
 from .overview import Overview
 from .words import number
 
-_MOST_SURFACES = 4
+_MOST_SURFACES, _MOST_LIVES = 4, 6
+# With these at 0, and a failure that costs only a new unit, what is left is the cost of capital.
+_RUNNING = ("running_cost", "running_cost_step", "running_cost_factor", "cost_repair")
 _DASHES = ("-", "--", "-.", ":")
 _NAMED_PARAMETERS = 3
 
@@ -124,6 +126,38 @@ class _CostCurves:
         rule(axes.yaxis)
         legend_below(axes, handles)
 
+    def draw_life(self, rows: pd.DataFrame, axes: Axes) -> None:
+        """For the one scenario in `rows`: capital cost, running and failure costs, and their sum."""
+        pricing, row = self.pricing, rows.iloc[0]
+        period, most = pricing.values(rows, "period")[0], pricing.problem.search.max_count
+        best = row["N"] if 0 < row["N"] < math.inf else math.inf
+        counts = np.arange(
+            1.0, min(2 * (best if best < math.inf else row["cycle_length"] / period) + 4, most) + 0.5
+        )
+        places, ages = np.zeros(len(counts), np.intp), counts * period
+        total = pricing.paired(rows, places, counts, ages).costs
+        free = {name: 0.0 for name in _RUNNING if any(p.name == name for p in pricing.model.inputs)}
+        if "cost_failure" in pricing.model.given:
+            free["cost_failure"] = pricing.values(rows, "cost_planned")[0] * (pricing.problem.policy == "age")
+        capital = pricing.paired(rows, places, counts, ages, free).costs
+        handles = axes.plot([], [], " ", label=literal(self.names[rows.index[0]], 56)) * bool(pricing.varying)
+        lines = {"total": total, "capital, less resale": capital, "running and failures": total - capital}
+        for place, (name, costs) in enumerate(lines.items()):
+            marker = "." * (len(ages) <= 30)
+            handles += axes.plot(
+                ages, costs, label=name, color=PALETTE[place], ls=_DASHES[place], marker=marker
+            )
+        spot, shape = (min(best * period, ages[-1]), row["cost_rate"]), "o" if best < math.inf else ">"
+        text = f"optimum: T = {number(best * period)}"
+        handles += axes.plot(*spot, shape, color=INK, mec="white", ms=8, clip_on=False, zorder=5, label=text)
+        low, high = axes.get_ylim()
+        top = min(high, 3 * row["cost_rate"]) if row["cost_rate"] > 0 else high
+        axes.set_ylim(0 if min(costs.min() for costs in lines.values()) > -1e-9 * abs(top) else low, top)
+        label(axes.xaxis, self._axis("T"), whole=bool(period % 1 == 0))
+        label(axes.yaxis, self._axis("cost_rate"))
+        rule(axes.yaxis)
+        legend_below(axes, handles)
+
     def draw_surface(self, rows: pd.DataFrame, axes: Axes) -> None:
         """The cost rate over T and k for the one scenario in `rows`."""
         ages, log = self.points("T", rows, 40)
@@ -170,6 +204,11 @@ def curve_charts(overview: Overview, outputs: list[str]) -> list[Chart]:
     if not len(rows):
         raise NothingToDraw("no row was solved")
     curves, subject = _CostCurves(overview), overview.name_of(overview.aim).capitalize()
+    if overview.pricing.in_periods:
+        shown = np.unique(np.linspace(0, len(rows) - 1, _MOST_LIVES).round().astype(int))
+        return [
+            Chart("The economic life", partial(curves.draw_life, rows.iloc[[n]]), (4.6, 4.2)) for n in shown
+        ]
     surfaces = []
     if len(variables) == 2:
         places = range(len(rows)) if len(rows) <= _MOST_SURFACES else [len(rows) // 2]

@@ -60,7 +60,7 @@ def _policy(overview: Overview, variable: str) -> str:
 
 def _cost(overview: Overview) -> str:
     spread = overview.spread(overview.aim)
-    given = listed([name for name in overview.model.variables if name not in overview.optimised])
+    given = listed([name for name in overview.model.variables if name in overview.study.given])
     policy = f"With {given} as the study gives" if given else "At the best policy"
     if overview.solved > 1 and not given:
         policy = "At each scenario's own best policy"

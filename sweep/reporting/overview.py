@@ -18,6 +18,7 @@ from ..analysis.sensitivity.sensitivity import FEW_LEVELS, Sensitivity, analyse
 from ..fitting.comparison import Comparison
 from ..models import bind
 from ..models.mixed import LAW, law_of
+from ..models.periods.model import Periods
 from ..runs import Run
 from ..runs.fitted_records import kept_records
 from ..runs.naming import naming_columns
@@ -75,6 +76,9 @@ class Overview:
         self.run, self.study, self.device = run, run.study, device
         self.model = bind(self.study.problem, self.study.given)
         self.optimised = [name for name in self.model.variables if name not in self.study.given]
+        if isinstance(self.model, Periods) and self.optimised:
+            # N is null where a unit is never replaced, and the age says the same.
+            self.optimised = ["T"]
         self.aim, self._guarded = self.study.aim, guarded
         self.outputs = [*self.optimised, self.aim]
         self.whole = {parameter.name for parameter in self.model.parameters if parameter.domain.whole}
@@ -87,7 +91,7 @@ class Overview:
     def sample(self) -> pd.DataFrame:
         """A fair sample of the solved rows, or of all if none is: what varies, and the optimum."""
         given = [name for name in self.study.given if name not in self.study.constants]
-        names = [*given, *self.outputs, "cycle_length"]
+        names = list(dict.fromkeys([*given, *self.model.optimised, *self.outputs, "cycle_length"]))
         positions = spread_positions(self.solved or self.run.rows, _SAMPLE_ROWS)
         numbers = positions
         if 0 < self.solved < self.run.rows:
@@ -218,6 +222,8 @@ class Overview:
     def name_of(self, column: str) -> str:
         if column == "N" and self.study.problem.model == "standby":
             return "repair count N"
+        if column == "N" and isinstance(self.model, Periods):
+            return "number of periods N"
         return _LABELS.get(column, column)
 
     def label(self, output: str) -> str:

@@ -18,7 +18,7 @@ from .markup import Markup, page_head, table, tag
 from .overview import Overview
 from .provenance import provenance
 from .recommendation import recommendation
-from .words import availability, listed, number, percent
+from .words import availability, listed, percent
 
 _STATUS_MEANINGS = {
     "ok": "Solved within tolerance",
@@ -202,6 +202,6 @@ def _curves(overview: Overview) -> Iterator[Markup]:
             for name in pricing.varying
         }
         for name in (*pricing.variables, overview.aim):
-            shown = availability if name == "availability" else partial(number, digits=4)
+            shown = availability if name == "availability" else partial(overview.show, name, digits=4)
             columns[overview.with_unit(f"optimal {name}", name)] = list(map(shown, rows[name]))
         yield table(list(columns), zip(*columns.values(), strict=True), numeric=range(texts, len(columns)))

@@ -37,13 +37,23 @@ def recommendation(overview: Overview) -> Iterator[Markup]:
     else:
         yield from _one_policy(overview, result.policies.iloc[0], result.scenarios)
     sampled = [f"These figures come from a random {percent(share)} of the scenarios."] * (share < 1)
-    discounted = [_DISCOUNTED] * ("present_value" in overview.model.outputs)
+    discounted = [_DISCOUNTED] * any(
+        overview.pricing.values(overview.sample, name).any()
+        for name in overview.model.given & {"interest_rate", "discount_rate"}
+        if overview.pricing.in_periods or name in overview.model.economics
+    )
     doubts = cautions(overview.fit) if overview.fit else []
     yield from (tag("p", note, class_="note") for note in (*doubts, *result.notes, *discounted, *sampled))
 
 
 def _rule(overview: Overview, policy: pd.Series) -> str:
     model, values = overview.study.problem.model, overview.study.constants | policy.to_dict()
+    if model == "periods":
+        if values["T"] == math.inf:
+            return "Replace only on failure."
+        when = "all units every" if overview.study.problem.policy == "block" else "at age"
+        periods = counted(int(values["N"]), "period")
+        return f"Replace {when} {overview.quantity('T', values['T'])}, which is {periods}."
     age = values["T"] if "T" in overview.model.variables else math.inf
     count = next((int(values[name]) for name in overview.model.variables if name != "T"), None)
     if model == "standby":
@@ -116,7 +126,7 @@ def _ages(overview: Overview, policy: Any, share: str, unit: bool = True) -> str
 
 
 def _time_left(time: float) -> str:
-    return "no limit" if time == math.inf else number(time)
+    return "no limit" if time == math.inf else "not known" if math.isnan(time) else number(time)
 
 
 def _worth(overview: Overview, value: float) -> str:
@@ -124,7 +134,10 @@ def _worth(overview: Overview, value: float) -> str:
 
 
 def _fleet(overview: Overview, plan: Plan) -> Iterator[Markup]:
-    by, variables = overview.asset_column, list(overview.pricing.variables)
+    by, variables = (
+        overview.asset_column,
+        ["T"] if overview.pricing.in_periods else list(overview.pricing.variables),
+    )
     in_service, every = overview.pricing.has_time_left, plan.chosen.policies
     assets, uncertain = plan.assets, bool(plan.population.sizes.max() > 1)
     policies = every.sort_values([*_TIME_LEFT] * in_service + variables, kind="stable")[:MOST_SHOWN]
@@ -166,7 +179,7 @@ def _fleet(overview: Overview, plan: Plan) -> Iterator[Markup]:
         columns.append(
             (heading("Replace at age", "T"), cells("T", lambda v: "never" if v == math.inf else number(v)))
         )
-    if count := overview.pricing.count_name:
+    if (count := overview.pricing.count_name) and count in variables:
         title = "Or at failure" if "T" in variables else overview.name_of(count).capitalize()[:-1] + count
         columns.append((title, cells(count, "{:.0f}".format)))
     for share in ("1pct", "5pct") if "T" in variables else ():

@@ -10,16 +10,19 @@ from scipy.special import ndtri
 
 from ..errors import InputError
 from ..execution.devices import find_devices
+from ..execution.executor import Executor
 from ..kernels.status import TOLERANCES
 from ..models.base import Model
 from ..models.lifetime import LifetimeModel
 from ..models.mixed import LAW, MixedLaws, law_of
+from ..models.periods.model import Periods
 from ..models.problem import Search
 from ..solving.solution import law_codes
 from ..solving.solver import Solver
 from .calendar import Calendar
 from .estimates import FEWEST_CYCLES, Cycles, Scenario, Unsuitable, estimate
 from .failures import gpp_cycles
+from .periods import PeriodSimulator
 from .repairs import monotone_cycles, standby_cycles
 from .virtual_age import virtual_age_cycles
 
@@ -54,6 +57,7 @@ def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int, kind: s
     estimates, stopped = np.full((2, len(results), 4), np.nan)
     stops = isinstance(model, LifetimeModel) and "availability" in model.outputs
     notes, device = [""] * len(results), find_devices(kind)[0]
+    executor = Executor([device])
     for index, number in enumerate(results.scenario):
         scenario = {name: values[index] for name, values in columns.items() if not np.isnan(values[index])}
         try:
@@ -61,7 +65,7 @@ def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int, kind: s
                 raise Unsuitable("the row has no result")
             with np.errstate(all="ignore"), jax.default_device(device):
                 rng = np.random.default_rng([int(seed), number])
-                sample = _cycles(model, scenario, int(cycles), rng)
+                sample = _cycles(model, scenario, int(cycles), executor, rng)
                 if "cost_rate" in scenario or not stops:
                     estimates[index] = estimate(sample)
                 if stops and sample.downtime is not None:
@@ -107,9 +111,13 @@ def compare(model: Model, results: pd.DataFrame, cycles: int, seed: int, kind: s
     )
 
 
-def _cycles(model: Model, scenario: Scenario, cycles: int, rng: np.random.Generator) -> Cycles:
+def _cycles(
+    model: Model, scenario: Scenario, cycles: int, executor: Executor, rng: np.random.Generator
+) -> Cycles:
     if isinstance(model, MixedLaws):
         model = model.member(law_of(scenario[LAW]))
+    if isinstance(model, Periods):
+        return PeriodSimulator(model, executor, rng).cycles(scenario, cycles)
     if isinstance(model, LifetimeModel):
         if model.problem.model == "virtual_age":
             return virtual_age_cycles(scenario, model.law, cycles, rng)

@@ -23,8 +23,8 @@ from .repair_costs import repair_costs
 QUANTITIES = ("planned", "failures", "repairs", "cost")
 PLANNED, FAILURES, REPAIRS, COST = range(len(QUANTITIES))
 # The events that an asset may be expected to have, and that it may have by bad luck or in a rare scenario.
-MOST_EVENTS, _MOST_TURNS = 20_000, 100_000
-TOO_MANY_EVENTS = "failures or replacements before the horizon; shorten it, or check its unit"
+MOST_EVENTS, MOST_TURNS = 20_000, 100_000
+TOO_MANY_EVENTS = "failures, replacements or periods before the horizon; shorten it, or check its unit"
 # An event this little after the end of a period, by rounding, belongs to it.
 _ROUNDING = 1e-12
 
@@ -38,6 +38,11 @@ class Ledger(NamedTuple):
     def enter(self, quantity: Any, accounts: Indices, periods: Indices, amounts: Any) -> None:
         _, count, length = self.totals.shape
         np.add.at(self.totals.reshape(-1), (quantity * count + accounts) * length + periods, amounts)
+
+    def record(self, accounts: Indices, dates: Floats, amounts: dict[int, Any]) -> None:
+        """An amount of each of some quantities, at dates within the horizon."""
+        for quantity, each in amounts.items():
+            self.enter(quantity, accounts, self.period_of(dates), np.asarray(each, float))
 
     def period_of(self, dates: Floats) -> Indices:
         return np.searchsorted(self.ends * (1 + _ROUNDING), dates)
@@ -106,14 +111,14 @@ class FleetSimulator:
             age, date = date, -np.minimum(age, due)
         units = _Units(columns, accounts, date, age, due, repairs, delay, np.maximum(repairs - delay, 0))
         ahead = float(len(accounts))
-        for _ in range(_MOST_TURNS):
+        for _ in range(MOST_TURNS):
             events, before = len(units.account), ahead
             units = self._next_events(units, ledger)
             ahead = float(np.clip(1 - units.date / ledger.ends[-1], 0, 1).sum())
             yield events, before - ahead
             if not len(units.account):
                 return
-        raise SweepError(f"some asset has over {_MOST_TURNS:,} {TOO_MANY_EVENTS}")
+        raise SweepError(f"some asset has over {MOST_TURNS:,} {TOO_MANY_EVENTS}")
 
     def _delays(self, columns: dict[str, Any], count: int) -> Any:
         if pmf := self.model.problem.m_pmf:

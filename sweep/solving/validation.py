@@ -92,6 +92,8 @@ def _explain_unknown(model: Model, names: Sequence[str]) -> str:
     remedies = dict(zip(names, hints(names, model.problem.law, declared, model.given), strict=True))
     for name in names:
         remedy = f"unknown parameter; {remedies[name]}"
+        if name in model.refused:
+            remedy = f"model '{model.problem.model}' {model.refused[name]}"
         if name in Search.model_fields:
             remedy = "is a setting of the search; move it to [search], or in Python to search={…}"
         for policy in [policy for policy, variables in model.policies.items() if name in variables][:1]:

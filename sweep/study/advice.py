@@ -46,7 +46,10 @@ class Advice:
         return [
             name
             for name, sense in self._senses.items()
-            if sense.names or name in self._law_columns or fold(name) in {*self._settings, *self._refused}
+            if sense.names
+            or sense.is_lost
+            or name in self._law_columns
+            or fold(name) in {*self._settings, *self._refused}
         ]
 
     def on_missing(self, missing: Sequence[str]) -> str:
@@ -136,6 +139,8 @@ class Advice:
         values = [value for cell in cells for value in readings(cell).values()]
         if fold(name) in self._refused and any(values):
             return f"{copied}: model '{self._model.problem.model}' {self._refused[fold(name)]}"
+        if sense.is_lost:
+            return f"{copied}; {sense.remark}" if any(values) else ""
         # A doubtful name over text or over zeros is no number that was lost.
         if not sense.sure and sense_of(name, self._law, self._declared) and not any(values):
             return ""

@@ -1,7 +1,9 @@
 """`sweep.solve`: scenarios from scalars, arrays and a data frame, and results in memory."""
 
+import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -13,6 +15,7 @@ from ..models.problem import LATER_KEYS, Problem
 from ..solving.arrays import broadcast_columns
 from ..solving.solver import Solver
 from ..solving.validation import check_parameters, idle_parameters
+from .by_age import with_by_age
 from .frames import FrameScenarios, index_warnings
 
 if TYPE_CHECKING:
@@ -30,6 +33,7 @@ def solve(
     system: Mapping[str, Any] | None = None,
     components: Sequence[Mapping[str, Any]] | None = None,
     m_pmf: Sequence[float] | None = None,
+    by_age: "Mapping[str, Any] | pd.DataFrame | str | os.PathLike[str] | None" = None,
     objective: Objective = "cost",
     elasticities: bool = False,
     scenarios: "pd.DataFrame | None" = None,
@@ -43,11 +47,12 @@ def solve(
     ----------
     model
         `gpp` for failures that are repaired or end the unit's life; `monotone` or `standby` where repairs
-        take time.
+        take time; `virtual_age` for repairs that help; `periods` for economic life and life tables.
     policy
         Replace at an age `T` (the default of `gpp`), at a failure count `k` or `N`, or at whichever is first.
+        Under `periods`, after `N` periods: of the unit's `age`, or for all units together in a `block`.
     law
-        The lifetime law, for `gpp`. Leave it out if `scenarios` has a column `law`.
+        The lifetime law, for `gpp`. Leave it out if `scenarios` has a column `law`. `periods` needs none.
     process
         How the times change from one repair to the next, for `monotone` and `standby`.
     formula
@@ -60,6 +65,9 @@ def solve(
         A list of plain laws, each a dict of `law` and its parameters, for the laws `competing` and `mixture`.
     m_pmf
         The chances that 0, 1, 2, … repairs do no harm, in place of `m`.
+    by_age
+        For `periods`: any of `running_cost`, `resale_value` and `failed`, as lists with an entry for each
+        period. Or a data frame or file with those columns, and a column `age` that counts from 1.
     objective
         What the policy optimises: the cost rate, or under `gpp` the share of time that the unit works.
     elasticities
@@ -108,6 +116,7 @@ def solve(
         "system": system,
         "components": components,
         "m_pmf": m_pmf,
+        "by_age": by_age,
         "objective": objective,
         "elasticities": elasticities,
     }
@@ -122,6 +131,7 @@ def solve_call(arguments: Mapping[str, Any], taken: Collection[str] = ()) -> tup
     options = {key: parameters.pop(key) for key in ("device", "precision") if key in parameters}
     swept = [key for key in LATER_KEYS if "system" in parameters and not isinstance(parameters.get(key), str)]
     settings = {key: parameters.pop(key) for key in Problem.model_fields if key in parameters.keys() - swept}
+    settings, unread = with_by_age(settings, Path())
     problem = define_problem(settings, law_column="scenarios" in parameters)
     frame = None
     if "scenarios" in parameters:
@@ -132,7 +142,7 @@ def solve_call(arguments: Mapping[str, Any], taken: Collection[str] = ()) -> tup
         scalars = {name: values for name, values in columns.items() if values.ndim == 0}
         check_parameters(problem, scalars, {name: values for name, values in columns.items() if values.ndim})
     solver = Solver(problem, columns, **options)
-    for remark in [*remarks, *idle_parameters(problem, columns)]:
+    for remark in [*unread, *remarks, *idle_parameters(problem, columns)]:
         warnings.warn(remark, stacklevel=3)
     results = solver.solve(columns, rows).to_frame()
     return solver.model, frame.join(results) if frame else results

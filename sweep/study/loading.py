@@ -20,6 +20,7 @@ from ..tables.options import TableOptions
 from . import limits
 from .account import give_account
 from .axes import Axis, parse_axis, parse_number
+from .by_age import with_by_age
 from .columns import Given, parameter_domains, read_table
 from .design import Design
 from .distributions import Distribution, parse_distribution
@@ -58,10 +59,12 @@ def _build(settings: dict[str, Any], name: str, folder: Path, begun: Record | No
     entries = settings.get("parameters", {})
     _check_layout(settings, entries)
     shared = {key: value for key, value in settings.items() if key not in _OWN_KEYS}
+    shared, unread = with_by_age(shared, folder)
     problem = define_problem(shared, law_column="scenarios" in settings and "fit" not in settings)
     constants, axes, distributions = _parse_parameters(entries)
     study = Study(name, problem, constants, axes, distributions, _parse_design(settings, distributions), None)
     study.units = Units.parse({key: settings.get(key) for key in Units.model_fields})
+    study.warnings += unread
     _check_size(study)
     varied: dict[str, Axis | Distribution] = {**axes, **distributions}
     fixed = {key: varied[key].witnesses() if key in varied else constants[key] for key in entries}
@@ -111,7 +114,7 @@ def _take_run(study: Study, stored: StoredTable, entries: Collection[str]) -> di
             study.notes.append(
                 f"{stored.label}: the study replaces its {name}, which is copied as {rename[name]}"
             )
-    for key in ("law", "process", "m_pmf", "components", "objective"):
+    for key in ("law", "process", "m_pmf", "components", "objective", "by_age"):
         if key in before and canonical(now[key]) != before[key]:
             study.warnings.append(f"{stored.label} had {key} = {before[key]!r:.80}, and this study does not")
     return rename
@@ -141,6 +144,8 @@ def _is_misplaced(section: str, key: str, value: Any) -> bool:
     """A system's parameter may be named `fit` or `currency`, and [fit] has a `time_unit` too."""
     if key in Units.model_fields:
         return isinstance(value, str) and (section, key) != ("fit", "time_unit")
+    if key == "by_age" and isinstance(value, dict):
+        return not value.keys() & {"distribution", "start", "stop"}
     if key in LATER_KEYS:
         return isinstance(value, str) or (isinstance(value, list) and any(isinstance(v, dict) for v in value))
     return key in _TOP_KEYS and key != "fit"

@@ -103,7 +103,8 @@ class Study:
         stopped = self.problem.model == "gpp" and "availability" in model.outputs
         others = ["cost_rate"] * ("cost_planned" in self.given) + ["availability"] * stopped
         left = [in_service.OUTPUT] * (in_service.OUTPUT in model.outputs)
-        return list(dict.fromkeys([*model.optimised, *left, self.aim, *others]))
+        ages = ["T"] * ("T" in model.outputs and bool(model.optimised))
+        return list(dict.fromkeys([*model.optimised, *ages, *left, self.aim, *others]))
 
     @property
     def fit_parameters(self) -> tuple[str, ...]:

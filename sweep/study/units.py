@@ -31,16 +31,30 @@ class Units(Section):
 
     def of(self, column: str) -> str | None:
         """The unit of a parameter or an output, where its name settles it."""
-        if column in ("cost_rate", "repair_cost_rate", "reward_rate", "downtime_cost_rate"):
+        if column in (
+            "cost_rate",
+            "repair_cost_rate",
+            "reward_rate",
+            "downtime_cost_rate",
+            "successor_cost_rate",
+        ):
             return self.rate
         if column.startswith(("cost_", "repair_cost_")) or column in _MONEY:
             return self.currency
         return self.time_unit if column.startswith("downtime_") or column in _TIMES else None
 
 
-_MONEY = ("cycle_cost", "repair_limit", "present_value")
+_MONEY = (
+    "cycle_cost",
+    "repair_limit",
+    "present_value",
+    "running_cost",
+    "running_cost_step",
+    "resale_value",
+    "resale_step",
+)
 _TIMES = (
     *("T", "cycle_length", "scale", "mean_life", "b10_life", "failure_free_age", "onset", "mean", "sd"),
-    *("current_age", "time_left"),
+    *("current_age", "time_left", "period"),
     *("up_mean", "down_mean", "up_scale", "down_scale", "up_step", "down_step", "replacement_time"),
 )

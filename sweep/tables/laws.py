@@ -8,6 +8,7 @@ import pyarrow as pa
 from ..errors import suggest
 from ..kernels.laws.plain import LAWS
 from ..models.mixed import law_code, law_named
+from ..models.naming.hints import tabled_law_hint
 from ..numeric import Floats
 from .numbers import BadCell, Notation, to_floats
 
@@ -26,7 +27,8 @@ def to_law_codes(cells: pa.Array) -> Floats:
 
 
 def explain_law(text: str) -> str:
-    return f"{text.strip()[:60]!r} is not a law that a row can have; {suggest(text.strip(), LAWS)}"
+    remedy = tabled_law_hint(text) or suggest(text.strip(), LAWS)
+    return f"{text.strip()[:60]!r} is not a law that a row can have; {remedy}"
 
 
 def lasting_codes(codes: Floats) -> Floats:

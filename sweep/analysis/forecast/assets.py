@@ -15,6 +15,7 @@ from ...messages import counted
 from ...models.base import Model
 from ...models.gpp.in_service import CURRENT_AGE, CURRENT_FAILURES, OUTPUT
 from ...models.mixed import by_law
+from ...models.periods.model import SUCCESSOR, Periods
 from ...numeric import Indices
 from ...simulation.fleet import InService
 from ...study import Study
@@ -30,8 +31,8 @@ from ..robust.time_left import planned_time_left
 
 
 def age_column(study: Study) -> str | None:
-    """`virtual_age` has no parameter `current_age`, so there it is a column that the table carries along."""
-    if study.problem.model == "virtual_age":
+    """Replacement at intervals has no parameter `current_age`: it is a column that the table copies."""
+    if study.problem.model == "virtual_age" or study.problem.policy == "block":
         return next(
             (name for name in study.copied_schema.names if fold(name) == fold(CURRENT_AGE.name)), None
         )
@@ -57,11 +58,11 @@ def choose_plan(pricing: RunPricer) -> pd.DataFrame:
             evaluator = PolicyEvaluator(pricing, cohort)
             best, figures = least_mean_cost(evaluator, PolicySpace(pricing, cohort))
             finite = np.isfinite(figures["mean"].to_numpy())
-            columns = pricing.named(best)
+            columns = evaluator.named(best)
             if pricing.has_time_left:
                 columns[OUTPUT] = planned_time_left(evaluator, best[finite])
             parts.append(pd.DataFrame(columns, rows)[finite])
-    return pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=list(pricing.variables))
+    return pd.concat(parts).sort_index() if parts else pd.DataFrame(columns=["T", "k"])
 
 
 class Assets:
@@ -70,12 +71,12 @@ class Assets:
     def __init__(self, pricing: RunPricer, plan: pd.DataFrame) -> None:
         self.run, self.study, self.model = pricing.run, pricing.run.study, pricing.model
         self.each = self.study.size // self.study.table_rows
-        plan = plan.dropna(subset=pricing.variables[0])
+        plan = plan.dropna(subset="T" if pricing.in_periods else pricing.variables[0])
         self.rows = plan.index.to_numpy()
         if not len(self.rows):
             message = "no asset has a policy to follow; 'sweep status' gives the reasons"
             raise InputError(message, source=str(self.run.path))
-        self.policies = {name: plan[name].to_numpy(float) for name in pricing.variables}
+        self.policies = {name: plan[name].to_numpy(float, na_value=np.inf) for name in pricing.variables}
         self.times_left = plan[OUTPUT].to_numpy(float) if pricing.has_time_left else None
 
     def __len__(self) -> int:
@@ -87,6 +88,13 @@ class Assets:
             yield f"Left out, with no solved scenario or no finite cost: {counted(left_out, 'asset')}."
         if not age_column(self.study):
             yield "The study has no current_age, so every asset starts new."
+        elif self.times_left is not None and (unknown := int(np.isnan(self.times_left).sum())):
+            yield (
+                f"The state of {counted(unknown, 'asset')} has an empty cell, which is taken as 0. "
+                "Those are replaced at the policy's age."
+            )
+        if isinstance(self.model, Periods) and SUCCESSOR.name in self.study.given:
+            yield f"A unit's successor is budgeted at the steady {SUCCESSOR.name}, which includes its price."
 
     def groups(self, by: str) -> tuple[pa.Array, Indices]:
         """The values of that column in order of appearance, and each asset's place among them."""
@@ -133,7 +141,10 @@ class Assets:
         columns |= {name: values[assets] for name, values in self.policies.items()}
         zeros = np.zeros(len(assets))
         ages, repairs = (columns[age], columns.get(CURRENT_FAILURES.name, 0.0)) if age else (0.0, 0.0)
-        due = columns["T"] if self.times_left is None else ages + self.times_left[assets]
+        ages, repairs = np.nan_to_num(ages), np.nan_to_num(repairs)
+        due = columns["N"] * columns["period"] if isinstance(model, Periods) else columns["T"]
+        if self.times_left is not None:
+            due = np.where(np.isnan(self.times_left[assets]), due, ages + self.times_left[assets])
         for member, places, own in by_law(model, columns, len(assets)):
             yield member, places, own, InService(*((zeros + each)[places] for each in (ages, repairs, due)))
 

@@ -14,17 +14,18 @@ from ...errors import InputError, SweepError
 from ...execution.executor import Executor
 from ...kernels.renewal.economy import DISCOUNT_RATE
 from ...messages import counted, together
-from ...models.lifetime import LifetimeModel
+from ...models.periods.model import Periods
 from ...numeric import Floats, Indices
 from ...runs import open_run
 from ...runs.progress import Progress
 from ...simulation.comparison import check_whole
 from ...simulation.fleet import COST, MOST_EVENTS, QUANTITIES, TOO_MANY_EVENTS, FleetSimulator, Ledger
+from ...simulation.periods import PeriodSimulator
 from ..robust.repricing import RunPricer
 from .assets import Assets, check_asset_column, choose_plan
 from .replications import Replications
 
-MODELS = ("gpp", "virtual_age")
+MODELS = ("gpp", "virtual_age", "periods")
 COLUMNS = ("start", "end", *QUANTITIES, "cost_low", "cost_high", *(f"{name}_se" for name in QUANTITIES))
 MOST_PERIODS, MOST_LINES = 10_000, 500_000
 
@@ -61,7 +62,7 @@ def forecast(
     Parameters
     ----------
     run
-        The folder or URL of a finished run of `gpp` or `virtual_age`. Each table row is one asset.
+        The folder or URL of a finished run of `gpp`, `virtual_age` or `periods`. Each table row is one asset.
     horizon
         How far to look ahead, in the study's unit of time.
     step
@@ -172,6 +173,7 @@ def _refuse_too_many_events(pricing: RunPricer, horizon: float) -> None:
             rate = cycles.column(DISCOUNT_RATE)
             length = np.where(rate > 0, -np.log1p(-np.minimum(rate * length, 1)) / rate, length)
         events = (1 + cycles.column("repairs")) * np.maximum(horizon / length, 1) * (length < np.inf)
+        events = np.fmax(events, horizon / cycles.column("period")) if pricing.in_periods else events
         sums += np.bincount(rows.index // each, np.nan_to_num(events, posinf=0), len(sums))
         sizes += np.bincount(rows.index // each, minlength=len(sums))
     if (most := (sums / sizes).max()) > MOST_EVENTS:
@@ -202,8 +204,9 @@ class _Play:
                 while totals.pairs < wanted:
                     self._add_pairs(min(at_once, wanted - totals.pairs), progress)
             # An event that is not to be expected even once has no precise count within reach.
-            judged = totals.mean >= np.where(np.arange(len(QUANTITIES)) == COST, np.finfo(float).tiny, 1)
-            error = float((totals.standard_error[judged] / totals.mean[judged]).max(initial=0))
+            means = np.abs(totals.mean)
+            judged = means >= np.where(np.arange(len(QUANTITIES)) == COST, np.finfo(float).tiny, 1)
+            error = float((totals.standard_error[judged] / means[judged]).max(initial=0))
             needed, fine = (totals.pairs * 1.1 * (error / aim) ** 2 for aim in (_PRECISION, _FINE_PRECISION))
             fine = min(fine, _FINE_EVENTS * totals.pairs / self.events)
             enough = error <= _PRECISION and (error <= _FINE_PRECISION or fine < 1.5 * totals.pairs)
@@ -221,8 +224,8 @@ class _Play:
             replications, assets = np.divmod(numbers, len(self.assets))
             accounts = replications * self.count + self.groups[assets]
             for model, places, columns, today in self.assets.units(assets, draws[replications], self.rng):
-                assert isinstance(model, LifetimeModel)
-                simulator = FleetSimulator(model, self.executor, self.rng)
+                kind: Any = PeriodSimulator if isinstance(model, Periods) else FleetSimulator
+                simulator = kind(model, self.executor, self.rng)
                 with np.errstate(all="ignore"):
                     for events, horizons in simulator.play(columns, today, accounts[places], ledger):
                         self.events += events

@@ -32,7 +32,9 @@ class Replications:
 
     @property
     def mean(self) -> Floats:
-        return np.maximum(self._origin + self._sum / self.pairs, 0)
+        """A mean of 0 is not left as the rounding of the two terms."""
+        mean = self._origin + self._sum / self.pairs
+        return np.where(np.abs(mean) > 1e-12 * np.abs(self._origin), mean, 0 * np.abs(mean))
 
     @property
     def standard_error(self) -> Floats:

@@ -1,7 +1,7 @@
 """Candidate policies in many groups of scenarios at once, as one array with a record for each.
 
 A loss is a cost above the optimum relative to it, so it is about 0 at best and ties are 1e-9·(1 + loss).
-A variable that is not being chosen stays at count 1 or age ∞.
+A variable that is not being chosen stays at count 1 or age ∞. Under `periods`, count 0 is never to replace.
 """
 
 from typing import Any

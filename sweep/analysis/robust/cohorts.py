@@ -87,7 +87,8 @@ class Population:
         self._sizes, self._paces, self._firsts = np.zeros(0, np.intp), np.zeros(0), np.zeros(0, np.int64)
         # Blocks of rows, each in order of group, as where it begins and its length.
         self._store, self._blocks = DiskColumn(), list[tuple[int, int]]()
-        due = in_service.OUTPUT if pricing.has_time_left else pricing.variables[0]
+        due = "cycle_length" if pricing.in_periods else pricing.variables[0]
+        due = in_service.OUTPUT if pricing.has_time_left else due
         self.unsolved, random = 0, np.random.default_rng(0)
         for block in pricing.optima((by, self._number) if by else None):
             new = block[GROUP][block[GROUP] >= len(self._firsts)].drop_duplicates()
@@ -95,7 +96,7 @@ class Population:
             solved = np.isfinite(block[LEAST].to_numpy())
             self.unsolved += int((~solved).sum())
             rows = block[solved & (random.random(len(block)) < share)].sort_values(GROUP, kind="stable")
-            count, paces = len(self._firsts), 1 / rows[due]
+            count, paces = len(self._firsts), (1 / rows[due]).fillna(0)
             self._sizes = np.pad(self._sizes, (0, len(new))) + np.bincount(rows[GROUP], minlength=count)
             self._paces = np.pad(self._paces, (0, len(new))) + np.bincount(rows[GROUP], paces, count)
             self._columns = [GROUP, *rows.columns.drop(GROUP)]

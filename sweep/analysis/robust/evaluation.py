@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...kernels.status import TIE, Status
+from ...models.gpp.risk import MAX_P_FAILURE
 from ...numeric import Floats, Indices, ranges, spans
 from ...solving.solution import Solution
 from ..columns.disk_column import DiskColumn
 from .candidates import Candidates, Flags, make_candidates
 from .cohorts import Cohort, greatest, united
 from .repricing import CHUNK, GROUP, LEAST, SCORE, Priced, RunPricer, with_column
+from .risk_limit import greatest_ages, greatest_counts
 
 REGRET_SHARES = {"regret_median": 0.5, "regret_p95": 0.95, "regret_max": 1.0}
 # A row is an outlier if it adds this many times its share to the mean loss. The greatest are noted.
@@ -56,15 +59,70 @@ def pairs(group: Indices, owners: Indices) -> Iterator[tuple[Indices, Indices]]:
 
 
 class PolicyEvaluator:
-    """Candidates come in order of group. `failed` gathers those that missed their tolerance in some row."""
+    """Candidates come in order of group. `failed` gathers those that missed their tolerance in some row.
+
+    An age or count beyond its group's `ceiling`, which `max_p_failure` sets, is priced as that ceiling.
+    """
 
     def __init__(self, pricing: RunPricer, cohort: Cohort) -> None:
         self.pricing, self.cohort = pricing, cohort
         self.failed = [make_candidates([], [], [])]
+        self.ceiling = np.full(len(cohort.sizes), np.inf)
+        if pricing.limits_risk and pricing.in_periods:
+            self.ceiling = greatest_counts(
+                self._excess_risk, len(cohort.sizes), pricing.problem.search.max_count
+            )
+        elif pricing.limits_risk:
+            lengths = self._group_means(cohort.held["cycle_length"].to_numpy())
+            self.ceiling = greatest_ages(self._excess_risk, np.where(lengths < np.inf, lengths, 1))
+
+    def _group_means(self, values: Floats) -> Floats:
+        """Of one for each held row."""
+        group = self.cohort.held[GROUP]
+        return np.bincount(group, values) / np.bincount(group)
+
+    @cached_property
+    def period(self) -> Floats:
+        """Each group's, under `periods`."""
+        return self._group_means(self.pricing.values(self.cohort.held, "period"))
+
+    def named(self, policies: Candidates) -> dict[str, Any]:
+        """The variables of one policy for each group, as the results give them."""
+        counts, ages = policies["count"], policies["age"]
+        if self.pricing.in_periods:
+            return {
+                "N": np.where(counts, counts, np.nan),
+                "T": np.where(counts, counts * self.period, np.inf),
+            }
+        return {name: ages if name == "T" else counts for name in self.pricing.variables}
+
+    def _excess_risk(self, groups: Indices, policies: Floats) -> Floats:
+        order, sums = np.argsort(groups, kind="stable"), np.zeros((2, len(groups)))
+        candidates = make_candidates(
+            groups, *((policies, np.inf) if self.pricing.in_periods else (1, policies))
+        )
+        for rows in self.cohort.blocks():
+            limits = self.pricing.values(rows, MAX_P_FAILURE.name)
+            for row, trial, (_, solution) in self.pairs(rows, candidates[order]):
+                for line, terms in zip(sums, (solution.column("p_failure"), limits[row]), strict=True):
+                    line += np.bincount(order[trial], np.nan_to_num(terms, nan=1), len(groups))
+        return sums[0] / sums[1] - 1
+
+    def within_limit(self, candidates: Candidates) -> Candidates:
+        """The policies that these are priced as."""
+        if not self.pricing.limits_risk:
+            return candidates
+        key, candidates = "count" if self.pricing.in_periods else "age", candidates.copy()
+        least = np.minimum(
+            np.where(candidates[key] > 0, candidates[key], np.inf), self.ceiling[candidates["group"]]
+        )
+        candidates[key] = np.where(least < np.inf, least, candidates[key])
+        return candidates
 
     def pairs(self, rows: pd.DataFrame, candidates: Candidates) -> Iterator[tuple[Indices, Indices, Priced]]:
         """Places of rows and candidates, and their costs."""
-        counts, ages = candidates["count"].astype(float), candidates["age"].copy()
+        allowed = self.within_limit(candidates)
+        counts, ages = allowed["count"].astype(float), allowed["age"].copy()
         for row, trial in pairs(rows[GROUP].to_numpy(), candidates["group"]):
             priced = self.pricing.paired(rows, row, counts[trial], ages[trial])
             if (failed := priced.solution.column("status") == Status.FAILED).any():

@@ -59,7 +59,29 @@ def good_ages(
         open_ended = near == limit[live]
         ends[live] = np.where(open_ended, np.where(way < 0, *space.bounds), np.exp(probe[live]))
         live = live[~(trusted | open_ended | (np.abs(far - near) < _NARROW))]
+    ends = np.minimum(ends, evaluator.ceiling[group])
     return dict(zip(COLUMNS, ends.reshape(-1, len(COLUMNS)).T, strict=True))
+
+
+def good_counts(
+    evaluator: PolicyEvaluator, space: PolicySpace, best: Candidates, costs: Floats
+) -> dict[str, Floats]:
+    """`COLUMNS` in whole periods, which are tried one by one outwards from the best. Never comes last."""
+    never, ends = space.counts[-1] + 1, {}
+    last = np.minimum(evaluator.ceiling, never - space.counts[0])
+    for end, side in ("low", -1), ("high", 1):
+        reached = np.where(best["count"] > 0, best["count"], never)
+        for name, share in SHARES.items():
+            most, live = (
+                best["loss"] + share * np.abs(costs) / evaluator.cohort.unit,
+                np.flatnonzero(costs < np.inf),
+            )
+            while len(live := live[(reached[live] + side >= 1) & (reached[live] + side <= last[live])]):
+                losses = evaluator.mean_loss(make_candidates(live, (reached[live] + side) % never, np.inf))
+                live = live[losses <= most[live]]
+                reached[live] += side
+            ends[f"T_{end}_{name}"] = np.where(reached < never, reached * evaluator.period, np.inf)
+    return {name: ends[name] for name in COLUMNS}
 
 
 def _first_guesses(

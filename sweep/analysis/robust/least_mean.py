@@ -54,7 +54,7 @@ def least_mean_cost(evaluator: PolicyEvaluator, space: PolicySpace) -> tuple[Can
         again = race(evaluator, space, of_groups(grid, groups), united(known, outliers), best[groups])
         best[groups] = best_of(ordered(best[groups], again))
         figures.loc[groups] = evaluator.appraise(best[groups]).figures
-    return best, figures
+    return evaluator.within_limit(best), figures
 
 
 def race(

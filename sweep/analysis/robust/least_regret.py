@@ -32,7 +32,7 @@ def least_worst_regret(
     as_safe = figures["regret_max"].to_numpy() <= bounds
     search.best[as_safe], search.figures.loc[as_safe] = cheapest[as_safe], figures[as_safe]
     search.settle_ties(scan[~as_safe[scan["group"]]], bounds)
-    return search.best, search.figures
+    return evaluator.within_limit(search.best), search.figures
 
 
 class _Exchange:
@@ -62,7 +62,8 @@ class _Exchange:
         if cohort.streamed:
             # Its sample is far quicker to look through.
             places = np.arange(len(cohort.held))
-            count, age = (np.full(len(places), policies[key][0], float) for key in ("count", "age"))
+            allowed = self._evaluator.within_limit(policies)
+            count, age = (np.full(len(places), allowed[key][0], float) for key in ("count", "age"))
             costs = self._evaluator.pricing.paired(cohort.held, places, count, age).costs
             regrets = regret(costs, cohort.held[LEAST].to_numpy())
             top = greatest(regrets, cohort.held[GROUP].to_numpy())

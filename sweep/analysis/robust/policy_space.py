@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...models.periods.model import Periods
 from ...numeric import Indices, ranges
 from .candidates import Candidates, make_candidates, ordered
 from .cohorts import Cohort, united
@@ -24,7 +25,8 @@ class PolicySpace:
         search, count = pricing.problem.search, pricing.count_name
         self.has_age, self.bounds = "T" in pricing.variables, search.age_bounds
         self.limits = max(self.bounds[0], _FINITE_AGES[0]), min(self.bounds[1], _FINITE_AGES[1])
-        self.counts = np.arange(1, search.max_count + 1 if count else 2)
+        can_fail = isinstance(pricing.model, Periods) and pricing.model.fails
+        self.counts = np.arange(0 if can_fail else 1, search.max_count + 1 if count else 2)
         middle = cohort.held[cohort.rank < 101].groupby(GROUP)[list(pricing.variables)]
         medians = middle.quantile(0.5, interpolation="nearest")
         self.typical = make_candidates(cohort.groups, medians.get(count, 1), medians.get("T", np.inf))

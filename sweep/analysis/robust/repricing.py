@@ -1,7 +1,7 @@
 """A run's scenarios with their policy set free: each one's optimum, and its cost under any other."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,13 +13,14 @@ from ...execution.devices import settle_kind
 from ...execution.executor import Executor
 from ...models import bind
 from ...models.gpp import in_service
+from ...models.gpp.risk import MAX_P_FAILURE
+from ...models.periods.model import SUCCESSOR, Periods
 from ...models.problem import COUNT_LIMIT, Problem
 from ...numeric import Floats, Indices
 from ...solving.solution import Solution
 from ...solving.solver import Solver
 from ..columns.factors import factors_of
 from ..columns.outputs import as_floats, read_output
-from .candidates import Candidates
 
 if TYPE_CHECKING:
     from ...runs import Run
@@ -84,7 +85,10 @@ class RunPricer:
         given = [name for name in study.given if name not in self.freed]
         # The unit in service is no part of a policy's cost, and its time left is dear to find.
         self.has_time_left = in_service.OUTPUT in study.results
-        self._unpriced = in_service.NAMES if self.has_time_left else ()
+        self.in_periods = isinstance(self.model, Periods)
+        self.limits_risk = bool(getattr(self.model, "limits_risk", False))
+        unpriced = (*in_service.NAMES, *[SUCCESSOR.name] * self.in_periods) * self.has_time_left
+        self._unpriced = (*unpriced, *[MAX_P_FAILURE.name] * self.limits_risk)
         self._found = [*self.variables, study.aim, "cycle_length", *[in_service.OUTPUT] * self.has_time_left]
         self.varying = [name for name in given if name not in study.constants]
         self._constants = {name: study.constants[name] for name in given if name in study.constants}
@@ -121,6 +125,7 @@ class RunPricer:
         aim = self.run.study.aim
         blocks = self._scenarios(() if self.freed else self._found, grouping)
         for rows in map(self.optimise, blocks) if self.freed else blocks:
+            rows = rows.fillna({"N": 0}) if self.in_periods else rows
             yield with_column(rows.drop(columns=aim), LEAST, self.as_cost(rows[aim].to_numpy()))
 
     def as_cost(self, aim: Floats) -> Floats:
@@ -138,17 +143,26 @@ class RunPricer:
             self._solvers[names] = Solver(self.problem, names, self.executor)
         return self._solvers[names].solve(given, rows)
 
-    def named(self, policies: Candidates) -> dict[str, Any]:
-        """Their variables, under the study's names."""
-        return {name: policies["age" if name == "T" else "count"] for name in self.variables}
+    def values(self, rows: pd.DataFrame, name: str) -> Floats:
+        """Of one parameter in those rows, whether it varies or not."""
+        default: Any = next(p.default for p in self.model.inputs if p.name == name)
+        return np.zeros(len(rows)) + self.parameters(rows, np.arange(len(rows))).get(name, default)
 
     def parameters(self, rows: pd.DataFrame, places: Indices) -> dict[str, Any]:
         """Those that the study gives, of the rows at `places`."""
         return self._constants | {name: rows[name].to_numpy()[places] for name in self.varying}
 
-    def paired(self, rows: pd.DataFrame, places: Indices, counts: Floats, ages: Floats) -> Priced:
-        """The rows at `places`, each under its own policy."""
-        columns = self.parameters(rows, places)
+    def paired(
+        self,
+        rows: pd.DataFrame,
+        places: Indices,
+        counts: Floats,
+        ages: Floats,
+        changed: Mapping[str, float] = {},
+    ) -> Priced:
+        """The rows at `places`, each under its own policy, and with any parameters `changed`."""
+        columns = self.parameters(rows, places) | dict(changed)
+        counts = np.where(counts > 0, counts, np.inf) if self.in_periods else counts
         columns |= {name: ages if name == "T" else counts for name in self.variables}
         solution = self.solve({n: v for n, v in columns.items() if n not in self._unpriced}, len(places))
         costs = self.as_cost(solution.column(self.run.study.aim))

@@ -71,6 +71,8 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
         the same worst regret, it is the cheapest on average. The first also has `value_of_information`, its
         mean cost rate less that of the scenarios' own optima, and the ages at which that mean is within 1%
         and 5% of its least, from `T_low_1pct` to `T_high_1pct` and from `T_low_5pct` to `T_high_5pct`.
+        Under `periods` they are whole periods, and `T` stands beside `N`. `max_p_failure` limits the mean
+        chance of a major failure over the scenarios.
         If the study's objective is availability, the share of time lost takes the place of the cost rate.
         With `current_age` the first has `time_left`: the one time at which to replace the unit in service,
         with the least mean cost. `time_left_median`, `time_left_low` and `time_left_high` measure the doubt:
@@ -110,7 +112,7 @@ def decide(pricing: RunPricer, population: Population, objectives: tuple[str, ..
     keys = pd.MultiIndex.from_product([every, objectives], names=[None, "objective"])
     policies = pd.concat(tables).set_index("objective", append=True).reindex(keys).reset_index("objective")
     if pricing.count_name:
-        policies = policies.astype({pricing.count_name: "Int64" if by else "int64"})
+        policies = policies.astype({pricing.count_name: "Int64" if by or pricing.in_periods else "int64"})
     if by:
         labels = population.labels.take(policies.index.to_numpy()).to_pandas(integer_object_nulls=True)
         policies.insert(0, by, labels.set_axis(policies.index))
@@ -149,17 +151,22 @@ def _search(
     more = {INFORMATION: figures["excess"].clip(lower=0).to_numpy()}
     if space.has_age:
         more |= good_ages.good_ages(evaluator, space, cheapest, figures["mean"].to_numpy())
+    elif pricing.in_periods:
+        more |= good_ages.good_counts(evaluator, space, cheapest, figures["mean"].to_numpy())
     left: dict[str, Any] = {}
     if pricing.has_time_left:
-        times = DiskColumn(rows[in_service.OUTPUT] for rows in cohort.blocks())
-        left = dict(zip(TIME_LEFT, times.quantiles(list(TIME_LEFT.values()), cohort.sizes), strict=True))
+        times, known = DiskColumn(), np.zeros(len(cohort.sizes), np.intp)
+        for rows in (block.dropna(subset=in_service.OUTPUT) for block in cohort.blocks()):
+            times.append(rows[in_service.OUTPUT])
+            known += np.bincount(rows[GROUP], minlength=len(known))
+        left = dict(zip(TIME_LEFT, times.quantiles(list(TIME_LEFT.values()), known), strict=True))
         planned = planned_time_left(evaluator, cheapest[~hopeless])
     chosen = [(cheapest, figures)]
     if "worst_regret" in objectives:
         chosen.append(least_worst_regret(evaluator, space, cheapest, figures))
     tables = []
     for objective, (policies, its) in zip(objectives, chosen, strict=True):
-        columns = {"objective": objective, **pricing.named(policies), "mean_cost_rate": its["cost_rate"]}
+        columns = {"objective": objective, **evaluator.named(policies), "mean_cost_rate": its["cost_rate"]}
         columns |= {name: its[name] for name in REGRET_SHARES}
         columns |= more if objective == "mean_cost" else dict.fromkeys(more, np.nan)
         if "unplanned" in its:
@@ -192,6 +199,9 @@ def _facts(evaluator: PolicyEvaluator, space: PolicySpace, chosen: list[Candidat
         facts[f"{count}_max"] = (counts == space.counts[-1]).any(0)
     for key, bound in zip(("T_min", "T_max"), space.bounds, strict=True):
         facts[key] = ((ages == bound) & (bound < math.inf)).any(0)
+    facts["at_risk_limit"] = (
+        ((counts if count else ages) == evaluator.ceiling) & (evaluator.ceiling < math.inf)
+    ).any(0)
     return pd.DataFrame(facts)
 
 
@@ -233,6 +243,15 @@ def _notes(pricing: RunPricer, population: Population, by: str | None, facts: pd
         yield from about(unlike, f"the scenarios differ widely in time scale: {cycles}")
     mixed = "some scenarios make a profit and others a loss. Near break-even, relative regret is huge"
     yield from about(facts["both_signs"], mixed)
+    held = (
+        "a policy is set by max_p_failure, to which the mean chance of a major failure is held, not by cost"
+    )
+    yield from about(facts["at_risk_limit"], held)
+    by_age = pricing.problem.by_age
+    if by_age and by_age.periods == pricing.problem.search.max_count:
+        yield from about(
+            facts.pop("N_max"), "a policy lies at the end of by_age; extend it to see if a better lies beyond"
+        )
     for key in facts.columns.intersection(["k_max", "N_max", "T_min", "T_max"]):
         beyond = "so a better one may lie beyond; widen [search] to find out"
         yield from about(facts[key], f"a policy lies at {key}, {beyond}")

@@ -12,11 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.gpp.keeping import END, START, Keeping
+from ...kernels.periods.in_service import KeepingPeriod
 from ...kernels.renewal.cycle import COSTS
 from ...kernels.renewal.economy import DISCOUNT_RATE, DOWNTIME_COST_RATE, Economy
-from ...models.gpp.in_service import CURRENT_FAILURES, OUTPUT
+from ...kernels.status import TIE
+from ...models.base import Model
+from ...models.gpp.in_service import CURRENT_AGE, CURRENT_FAILURES, OUTPUT
 from ...models.gpp.model import Gpp
 from ...models.mixed import by_law, taken
+from ...models.periods.model import Periods
 from ...numeric import Floats, Indices, ranges
 from .candidates import Candidates, make_candidates, ordered
 from .evaluation import PolicyEvaluator, pairs
@@ -37,29 +41,102 @@ _LIMITS = float(np.exp(-_BELOW[0])), np.inf
 class _Units(NamedTuple):
     """Rows of one law, with all their parameters and their successors' `cost_rate`."""
 
-    kernel: Keeping
-    group: Indices
+    kernel: Any
     columns: dict[str, Any]
+    group: Indices
 
 
 def planned_time_left(evaluator: PolicyEvaluator, policies: Candidates) -> Floats:
     """For each group, under its policy if it has one. Where nothing is in doubt it is the scenario's own."""
     cohort = evaluator.cohort
-    times = cohort.held[OUTPUT].to_numpy()[cohort.rank == 0]
-    if len(doubted := policies[cohort.sizes[policies["group"]] > 1]):
-        times[doubted["group"]] = _MeanValue(evaluator, doubted).minimise()
+    times = cohort.held[OUTPUT].groupby(cohort.held[GROUP]).first().to_numpy(copy=True)
+    if len(doubted := policies[((cohort.sizes > 1) & ~np.isnan(times))[policies["group"]]]):
+        mean = _MeanValue(evaluator, doubted)
+        times[doubted["group"]] = (
+            _best_periods(mean) if evaluator.pricing.in_periods else _Grid(mean).best_times()
+        )
     return times
 
 
 class _MeanValue:
-    """A candidate's `age` is a time from now, in units of its group's `scale`."""
+    """Its rises, as shares of the group's mean cycle cost. A unit whose state is not given is left out."""
 
     def __init__(self, evaluator: PolicyEvaluator, policies: Candidates) -> None:
-        self.evaluator, self.policies, cohort = evaluator, policies, evaluator.cohort
-        # The total cost of a cycle in each group, of which ties are a share; and whether one never ends.
-        self.size, self.endless = np.zeros(len(cohort.sizes)), np.zeros(len(cohort.sizes), bool)
-        self.held = None if cohort.streamed else list(self._units())
+        self.evaluator, self.policies, groups = evaluator, policies, len(evaluator.cohort.sizes)
+        self.size, self.oldest = np.zeros((2, groups))
+        # Whether some cycle never ends.
+        self.endless = np.zeros(groups, bool)
+        self._held = [units for units in self._units() if not evaluator.cohort.streamed]
 
+    def _units(self) -> Iterator[_Units]:
+        pricing, self.size[:] = self.evaluator.pricing, 0
+        for rows in (block.dropna(subset=OUTPUT) for block in self.evaluator.cohort.blocks()):
+            for row, _, (costs, solution) in self.evaluator.pairs(rows, self.policies):
+                group, lengths = rows[GROUP].to_numpy()[row], solution.column("cycle_length")
+                columns = {CURRENT_FAILURES.name: 0.0, **solution.columns, **pricing.parameters(rows, row)}
+                columns["cost_rate"] = costs
+                if pricing.problem.objective:
+                    # The cost is the time lost.
+                    columns |= dict.fromkeys(COSTS, 0.0) | {DOWNTIME_COST_RATE: 1.0}
+                self.endless[group[np.isinf(lengths)]] = True
+                self.size += np.bincount(
+                    group, np.nan_to_num(np.abs(costs) * lengths, posinf=0), len(self.size)
+                )
+                ages = columns[CURRENT_AGE.name]
+                np.maximum.at(
+                    self.oldest, group, np.round(ages / columns["period"]) if pricing.in_periods else ages
+                )
+                for model, places, own in by_law(pricing.model, columns, len(row)):
+                    yield _Units(*_keeping(model, model.settings | own), group[places])
+
+    @property
+    def latest(self) -> Floats:
+        """For each group, when its oldest unit reaches the age that `max_p_failure` allows."""
+        return np.maximum(self.evaluator.ceiling - self.oldest, 0)
+
+    def rises(self, groups: Indices, spans: dict[str, Floats]) -> Floats:
+        """Over one span of time for each of the ascending `groups`."""
+        sums = np.zeros(len(groups))
+        for kernel, columns, group in self._held or self._units():
+            read = {name: columns[name] for name in kernel.inputs & columns.keys()}
+            for row, trial in pairs(group, groups):
+                asked, found = columns | taken(read, row) | taken(spans, trial), np.empty(len(row))
+                self.evaluator.pricing.executor.run(
+                    kernel, asked, range(len(row)), {"rise": found}, "float64"
+                )
+                # What is not a number is a count of failures that has overflowed.
+                sums += np.bincount(trial, np.where(np.isnan(found), np.inf, found), len(groups))
+        return sums / np.where(self.size > 0, self.size, 1)[groups]
+
+
+def _keeping(model: Model, columns: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    if isinstance(model, Periods):
+        return KeepingPeriod(model.failures), model.with_limits(columns)
+    assert isinstance(model, Gpp)
+    delayed = np.any((columns["m"] > columns[CURRENT_FAILURES.name]) & (columns["theta"] > 0))
+    return Keeping(model.law, Economy(DISCOUNT_RATE in model.economics, model.stops), bool(delayed)), columns
+
+
+def _best_periods(mean: _MeanValue) -> Floats:
+    """Every number of periods is tried, and a tie goes to keeping the unit."""
+    evaluator, groups = mean.evaluator, mean.policies["group"]
+    problem = evaluator.pricing.problem
+    periods = np.arange(float(problem.by_age.periods if problem.by_age else problem.search.max_count))
+    rises = mean.rises(groups.repeat(len(periods)), {START: np.tile(periods, len(groups))})
+    rises = np.where(periods < mean.latest[groups, None], rises.reshape(len(groups), -1), np.inf)
+    values = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0)))
+    kept = len(periods) - (values <= values.min(axis=1, keepdims=True) + TIE)[:, ::-1].argmax(axis=1)
+    is_endless = (
+        (mean.policies["count"] == 0) & (kept == np.isfinite(rises).sum(axis=1)) & (not problem.by_age)
+    )
+    return np.where(is_endless, np.inf, kept * evaluator.period[groups])
+
+
+class _Grid:
+    """A candidate's `age` is a time from now, in units of its group's `scale`."""
+
+    def __init__(self, mean: _MeanValue) -> None:
+        self.mean, policies, cohort = mean, mean.policies, mean.evaluator.cohort
         rows = cohort.extremes
         scales = rows[["cycle_length", "T", OUTPUT]]
         logs = np.log(scales.where((scales > 0) & (scales < np.inf))).groupby(rows[GROUP])
@@ -76,43 +153,13 @@ class _MeanValue:
         )
         self.times = np.where(self.grid["age"] > _LIMITS[0], self.grid["age"], 0)
 
-    def _units(self) -> Iterator[_Units]:
-        pricing, self.size[:] = self.evaluator.pricing, 0
-        for rows in self.evaluator.cohort.blocks():
-            for row, _, (costs, solution) in self.evaluator.pairs(rows, self.policies):
-                group = rows[GROUP].to_numpy()[row]
-                columns = {CURRENT_FAILURES.name: 0.0, **solution.columns, **pricing.parameters(rows, row)}
-                columns["cost_rate"] = costs
-                self.endless[group[np.isinf(solution.column("cycle_length"))]] = True
-                if pricing.problem.objective:
-                    # The cost is the time lost.
-                    columns |= dict.fromkeys(COSTS, 0.0) | {DOWNTIME_COST_RATE: 1.0}
-                cycles = np.nan_to_num(costs * solution.column("cycle_length"), posinf=0)
-                self.size += np.bincount(group, cycles, len(self.size))
-                for model, places, own in by_law(pricing.model, columns, len(row)):
-                    assert isinstance(model, Gpp)
-                    economy = Economy(DISCOUNT_RATE in model.economics, model.stops)
-                    delayed = np.any((own["m"] > own[CURRENT_FAILURES.name]) & (own["theta"] > 0))
-                    yield _Units(
-                        Keeping(model.law, economy, bool(delayed)), group[places], model.settings | own
-                    )
-
     def _rises(self, starts: Floats, ends: Candidates) -> Floats:
-        sums, scale = np.zeros(len(ends)), self.scale[ends["group"]]
-        starts, stops = starts * scale, ends["age"] * scale
-        for kernel, group, columns in self._units() if self.held is None else self.held:
-            read = {name: columns[name] for name in kernel.inputs & columns.keys()}
-            for row, trial in pairs(group, ends["group"]):
-                asked, found = (
-                    taken(read, row) | {START: starts[trial], END: stops[trial]},
-                    np.empty(len(row)),
-                )
-                self.evaluator.pricing.executor.run(
-                    kernel, asked, range(len(row)), {"rise": found}, "float64"
-                )
-                # What is not a number is a count of failures that has overflowed.
-                sums += np.bincount(trial, np.where(np.isnan(found), np.inf, found), len(ends))
-        return sums / np.where(self.size > 0, self.size, 1)[ends["group"]]
+        """Time stands still at the latest, so that it ties with all that follow."""
+        scale, latest = self.scale[ends["group"]], self.mean.latest[ends["group"]]
+        starts, stops = (np.minimum(each * scale, latest) for each in (starts, ends["age"]))
+        rises, moves = np.zeros(len(ends)), starts < stops
+        rises[moves] = self.mean.rises(ends["group"][moves], {START: starts[moves], END: stops[moves]})
+        return rises
 
     def _loss(self, candidates: Candidates) -> Floats:
         """From the point of the grid before each."""
@@ -120,7 +167,7 @@ class _MeanValue:
         before = np.searchsorted(next(keys), next(keys), "right") - 1
         return self.grid["loss"][before] + self._rises(self.times[before], candidates)
 
-    def minimise(self) -> Floats:
+    def best_times(self) -> Floats:
         grid, later = self.grid, self.times > 0
         grid["loss"] = 0
         grid["loss"][later] = self._rises(np.roll(self.times, 1)[later], grid[later])
@@ -133,4 +180,6 @@ class _MeanValue:
         best = least(self._loss, np.concatenate([grid[~is_level], never]), _LIMITS, 1, mean=True)
         times = np.where(best["age"] > _LIMITS[0], best["age"] * self.scale[best["group"]], 0)
         # As in one scenario, a unit is not given up for successors that will be kept for ever.
-        return np.where(self.endless[best["group"]], np.inf, times)
+        return np.minimum(
+            np.where(self.mean.endless[best["group"]], np.inf, times), self.mean.latest[best["group"]]
+        )

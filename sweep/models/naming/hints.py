@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
+from ...errors import InputError
 from ...messages import either
 from ..laws.lives import LIVES
 from .labels import read_label
@@ -10,6 +11,21 @@ from .vocabulary import FAILURE_FREE_AGE, Sense, sense_of
 
 # Ordinary words that happen to be one letter from a parameter.
 _OTHER_WORDS = re.compile(r"sha[dkmrv]e|sale|stale|scare|scope|ra[cgrv]e|rated|rite")
+
+
+# Lives that no law here describes, and that a table does.
+_TABLED_LAWS = re.compile(r"unif|rectang|triang|discrete|empiric|tabl|tabul|histogram|kaplan", re.IGNORECASE)
+
+
+def tabled_law_hint(law: str) -> str:
+    """The remedy for such a law, which a near miss among our names would get wrong; empty for any other."""
+    remedy = "set model = 'periods', and give by_age a column failed: the share that has failed by each age"
+    return remedy if _TABLED_LAWS.search(law) else ""
+
+
+def refuse_tabled_law(law: str | None) -> None:
+    if law and (remedy := tabled_law_hint(law)):
+        raise InputError(f"{law!r} is not known; {remedy}", "law")
 
 
 def supplies(given: Collection[str], name: str) -> bool:

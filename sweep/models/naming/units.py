@@ -94,4 +94,5 @@ def units_in(text: str) -> list[Unit]:
 
 
 def is_money(parameter: str) -> bool:
-    return "cost" in parameter or parameter in ("reward_rate", "repair_limit")
+    is_cost = "cost" in parameter and not parameter.endswith(("_growth", "_factor"))
+    return is_cost or parameter in ("reward_rate", "repair_limit", "resale_value", "resale_step")

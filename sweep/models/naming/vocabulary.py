@@ -12,13 +12,15 @@ class Sense(NamedTuple):
     """The parameters that a name may stand for, the likeliest first.
 
     If `sure`, it is the first, provided that one of the parameters `beside` (if any) is supplied too.
-    `remark` says what a new name alone would not.
+    `remark` says what a new name alone would not. `is_lost` marks what would change the answer, but is no
+    parameter here.
     """
 
     names: tuple[str, ...] = ()
     sure: bool = True
     beside: tuple[str, ...] = ()
     remark: str = ""
+    is_lost: bool = False
 
 
 def _is(name: str, *beside: str) -> Sense:
@@ -118,6 +120,43 @@ _UNDER_VIRTUAL_AGE = {
     "cf cu ccm cm cr cc": _may_be("cost_repair"),
     "blockinterval": _may_be("T"),
 }
+# The words of economic life, for each parameter of `periods`.
+_ECONOMIC_LIFE = {
+    "running_cost": "running operating operation operations operational om opex upkeep fuel energy",
+    "resale_value": "resale salvage tradein residual scrap market disposal secondhand",
+    "depreciation": "depreciation",
+}
+_ECONOMIC_FILLERS = frozenset(
+    {
+        "cost",
+        "costs",
+        "expense",
+        "expenses",
+        "value",
+        "price",
+        "rate",
+        "annual",
+        "yearly",
+        "first",
+        "year",
+        "net",
+        "&",
+    }
+)
+_MONEY_ALONE = ("om", "opex", "upkeep", "resale", "salvage", "tradein", "depreciation")
+_RISK = re.compile(
+    r"(min|minimum|target|required)reliability|reliability(min|minimum|target|limit|requirement)?"
+)
+_MAX_RISK = re.compile(
+    r"(max|maximum|acceptable|allowed)(risk|p?f|pof|unreliability|(prob|probability)?failure.*)"
+)
+_UNDER_PERIODS = {
+    "price purchaseprice purchasecost purchase firstcost initialcost capitalcost acquisitioncost newprice "
+    "investment capex": _is("cost_planned"),
+    "interest marr wacc costcapital": _is("interest_rate"),
+    "maintenancecost maintenance annualcost": _may_be("running_cost"),
+    "age agenow presentage ageinservice": _may_be("current_age"),
+}
 # Known names that no law but those above gives a meaning, so that none is taken for a misspelling.
 _OTHER_TERMS = "alpha beta eta lambda mu sigma sd std rho rate slope shape scale median"
 _FILLERS = frozenset({"weibull", "parameter", "param", "factor", "of", "the", "a", "for", "hat"})
@@ -150,6 +189,8 @@ _RATES = frozenset(
         "reward_rate",
         "discount_rate",
         "downtime_cost_rate",
+        "running_cost",
+        "interest_rate",
     }
 )
 PURE_NUMBERS = frozenset({"shape", "theta", "age_kept", "p", "m", "k", "N", "current_failures"})
@@ -166,10 +207,12 @@ def sense_of(text: str, law: str | None, declared: Collection[str]) -> Sense | N
     has_law = not {"shape", "rate", "sd"}.isdisjoint(declared)
     law = law if has_law else ""
     sense = _is(own[spelling]) if spelling in own else usual_sense(spelling, law) or _cost_sense(label)
+    if spelling not in own:
+        sense = _economic_sense(label, spelling, declared) or sense
     if "age_kept" in declared and "p" not in declared and spelling not in own:
         sense = _virtual_age_sense(spelling, sense)
-    if sense is None:
-        return None
+    if sense is None or sense.is_lost:
+        return sense
     for other in (*symbols, label.aside.casefold()):
         named = _is(own[other]) if other in own and other not in symbols and len(other) > 1 else None
         if second := named or (usual_sense(other, law) if other in symbols else None):
@@ -189,6 +232,37 @@ def usual_sense(spelling: str, law: str | None) -> Sense | None:
             if spelling in spellings.split():
                 return sense if law or terms is _UNDER_ANY_LAW else sense._replace(sure=False)
     return _may_be() if spelling in _OTHER_TERMS.split() else None
+
+
+def _economic_sense(label: Label, spelling: str, declared: Collection[str]) -> Sense | None:
+    """A model that lacks such a quantity names the one that has it, so that it is not lost in silence."""
+    if _RISK.fullmatch(spelling) or _MAX_RISK.fullmatch(spelling):
+        setting = "max_p_failure = 1 minus it" if _RISK.fullmatch(spelling) else "max_p_failure"
+        model = "" if "max_p_failure" in declared else ", under policy 'age' of model 'gpp' or 'periods'"
+        return Sense(
+            remark=f"if it limits the chance of a major failure, give {setting}{model}",
+            sure=False,
+            is_lost=True,
+        )
+    is_periods = not {"period", "failed"}.isdisjoint(declared)
+    for spellings, sense in _UNDER_PERIODS.items() if is_periods else ():
+        if spelling in spellings.split():
+            return sense
+    words = [word for word in label.words if word not in _FILLERS | _ECONOMIC_FILLERS]
+    stem = re.sub(r"costs?|value|maintenance|and|growth|step|factor", "", "".join(words))
+    is_priced = re.search("cost|expense|value|price", spelling) or any(
+        unit.kind == "money" for unit in units_in(label.aside)
+    )
+    for name, stems in _ECONOMIC_LIFE.items():
+        # Alone, most of these words head other things: operating hours, a market, a kind of fuel.
+        if stem in stems.split() and (is_priced or stem in _MONEY_ALONE):
+            if name in declared:
+                return Sense((name,), not re.search("growth|step|factor|fuel|energy|disposal", spelling))
+            remedy = "by_age gives it, or the policy takes none" if is_periods else "set model = 'periods'"
+            return Sense(
+                remark=f"if it is {name}, as for an economic life, {remedy}", sure=False, is_lost=True
+            )
+    return None
 
 
 def _virtual_age_sense(spelling: str, usual: Sense | None) -> Sense | None:

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import sweep
 from sweep.analysis.forecast import forecast
@@ -104,6 +105,20 @@ def test_a_new_unit_without_doubt_about_its_life_has_the_policys_age_left(tmp_pa
 def test_a_unit_that_never_wears_is_kept(tmp_path, p):
     plan = plan_of(solved(tmp_path, ROW | {"shape": [0.51, 0.9, 1], "theta": 0, "p": p}))
     assert (plan.time_left == np.inf).all()
+
+
+def test_the_mean_chance_of_a_major_failure_is_held_to_its_limit(tmp_path):
+    table = UNITS | {"current_age": [0, 0.5, 30, None], "max_p_failure": [0.01, 0.01, 0.9, 0.01]}
+    run = solved(tmp_path, ROW | {"theta": 0}, table)
+    result = sweep.robust(run, by="asset")
+    plan, shapes, scales = result.policies.set_index("asset"), [[1.6], [4]], np.array([3, 9])
+    age = brentq(lambda t: np.mean(-np.expm1(-0.2 * (t / scales) ** shapes)) - 0.01, 0.1, 9)
+    np.testing.assert_allclose(plan["T"].drop("c"), age, rtol=1e-8)
+    np.testing.assert_allclose(plan.time_left[::2], [age, age - 0.5, 0, np.nan], rtol=1e-8)
+    assert plan["T"]["c"].min() > 2 * age and plan.T_high_5pct.iloc[0] == pytest.approx(age)
+    assert "For asset 'a', 'b', 'd': a policy is set by max_p_failure" in " ".join(result.notes)
+    with pytest.warns(UserWarning, match="1 asset has an empty cell"):
+        assert sweep.forecast(run, horizon=1, step=1).cost[0] > 0
 
 
 def test_a_group_that_is_streamed_gets_the_same_time(tmp_path, monkeypatch):

@@ -1,0 +1,1 @@
+"""The `periods` model: decisions at the ends of whole periods."""
