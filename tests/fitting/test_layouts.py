@@ -147,6 +147,12 @@ def test_groups_come_from_the_register_or_from_the_log():
     assert records.labels == ["seal", "shaft"] and records.spells.end.tolist() == [3, 5, 4, 6]
 
 
+def test_a_total_in_the_register_is_warned_of_and_a_row_of_dashes_is_skipped(tmp_path):
+    (tmp_path / "log.csv").write_text("order,asset,time,event\n-,,,\n1,a,3,1\n")
+    records = read_records({"file": tmp_path / "log.csv", "assets": table("asset,current_age b,4 Total,4")})
+    assert records.spells.end.tolist() == [3, 4, 4] and "'Total', counts as an asset" in records.warnings[0]
+
+
 def test_a_snapshot_that_repeats_the_failures_age_makes_no_history():
     assert lives("asset,time,event a,5,0 a,9,0 a,9,1 b,3,0 b,7,0 b,7,0", "none", time_is="snapshot") == [
         (5, 9, True),

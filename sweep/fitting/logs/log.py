@@ -172,7 +172,8 @@ class Log:
         first = {name: texts(self._first_rows[index][:1])[0] for name, index in self.columns.items()}
         ages = {name: first[name] for name in (*NUMBERS, *DATES) if name in first}
         numbers = [self.columns[name] for name in NUMBERS if name in first]
-        worded = any(ages.values()) and not re.search(r"[\d*]", "".join(ages.values()))
+        shown = any(ages.values()) or names_no_unit(first.get("asset", "?"))
+        worded = shown and not re.search(r"[\d*]", "".join(ages.values()))
         silent = all(names_no_unit(first[name]) for name in ("event", "censored") if name in first)
         if (silent and worded) or find_units(self.source, numbers):
             self.units |= ages

@@ -90,13 +90,12 @@ def _number(log: Log, column: str, rows: Columns, listing: Columns | None) -> tu
         raise log.error(f"has the type {parts[0].type}; store it as text", column=column) from None
     first = 0 if column in log.columns else rows.rows
     codes[first : first + len(found)] = found
-    if names.type == pa.string() and len(names) and column in log.columns:
+    if names.type == pa.string() and len(names):
         folded, same = encode([pc.utf8_lower(names)])
         if len(folded) < len(names):
             one, other = (names[i].as_py() for i in np.flatnonzero(same == np.bincount(same).argmax())[:2])
             log.notes.append(
-                f"In column {log.header(column)!r}, {one!r} and {other!r} are kept apart; spell them alike "
-                "if they are one."
+                f"The names {one!r} and {other!r} are kept apart; spell them alike if they are one."
             )
     return names, codes
 
@@ -147,6 +146,9 @@ def _fill_groups(log: Log, register: Log | None, read: Flags, asset: Indices, gr
 
 def _enter_register(register: Log, listing: Columns, units: Units, unit: Indices) -> None:
     units.listed[unit] = True
+    last = "" if units.names is None else str(units.names[units.asset[unit[-1]]])
+    if re.search(r"\b(totals?|sum)\W*$", last, re.IGNORECASE):
+        register.warn(f"The register's last row, {last!r}, counts as an asset; if it is a sum, delete it.")
     if "entered" in listing.values:
         raise register.error("holds dates; give each asset's age here, or the date as since", column="entry")
     for name in [name for name in ("installed", "current_age", "entry") if name in listing.values]:
