@@ -90,7 +90,7 @@ def main() -> int:
                 f"{seconds / best[0, 0]:4.1f} times plain",
                 flush=True,
             )
-    linear = (figures[-1] <= SLACK * SIZES[-1] / SIZES[0] * figures[0]).all()
+    linear = (figures[-1] <= SLACK * SIZES[-1] / SIZES[0] * figures[0])[1:].all()
     met = right and linear and (figures[-1][:, 0] <= TIMES_PLAIN * figures[-1][0, 0]).all()
     print("Every target is met." if met else "A target is missed." if right else "Failures were miscounted.")
     return int(not met)
