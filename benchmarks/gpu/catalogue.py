@@ -13,6 +13,7 @@ from sweep.execution.executor import EachRow, Executor
 from sweep.execution.programs import Program
 from sweep.execution.sharing import Shared
 from sweep.kernels.gpp.keeping import Keeping
+from sweep.kernels.gpp.risk_age import RiskAge
 from sweep.kernels.laws.next_failure import FROM, UNTIL, WAIT, CumulativeHazard, NextFailure
 from sweep.kernels.laws.plain import LAWS
 from sweep.kernels.parameters import Columns
@@ -125,8 +126,12 @@ def listings(entries: Mapping[str, Entry] = ENTRIES) -> dict[str, Listing]:
     passes.append(("forecast", EachRow(NextFailure(LAWS["gamma"])), asked))
     keeping = Keeping(LAWS["weibull"], Economy(discounts=True, stops=True), delayed=True)
     passes.append(("plan", EachRow(keeping), dict.fromkeys(keeping.inputs, np.asarray(2.0))))
-    for kernel in KeepingPeriod(Failures(LAWS["weibull"], harms=True)), CumulativeHazard(LAWS["gamma"]):
-        passes.append(("periods, plan", EachRow(kernel), dict.fromkeys(kernel.inputs, np.asarray(2.0))))
+    for kernel in (
+        KeepingPeriod(Failures(LAWS["weibull"], harms=True)),
+        CumulativeHazard(LAWS["gamma"]),
+        RiskAge(LAWS["gamma"]),
+    ):
+        passes.append(("by itself", EachRow(kernel), dict.fromkeys(kernel.inputs, np.asarray(2.0))))
     found: dict[str, Listing] = {}
     for label, each, columns in passes:
         each = getattr(each, "exact", each)

@@ -87,6 +87,9 @@ def main() -> int:
         "--no-memory", action="store_true", help="leave out the runs of 4 and 16 times the rows"
     )
     options, random, met = parser.parse_args(), np.random.default_rng(0), True
+    # First, since a child process starts with the peak of its parent.
+    for rows in () if options.no_memory else (4 * options.rows, 16 * options.rows):
+        print(f"A run of {rows:,} rows peaks at {_peak_bytes(rows) >> 20} MiB")
     for label, (law, ranges) in CASES.items():
         columns: dict[str, Any] = {name: random.uniform(*ends, options.rows) for name, ends in ranges.items()}
         frame, ours = _timed(partial(sweep.solve, "periods", law=law, **columns))  # type: ignore[arg-type]
@@ -97,8 +100,6 @@ def main() -> int:
             f"worst error of the cost rate {error:.1e}, and {others} rows with another N"
         )
         met &= theirs >= TIMES_NUMPY * ours and error < 1e-8
-    for rows in () if options.no_memory else (4 * options.rows, 16 * options.rows):
-        print(f"A run of {rows:,} rows peaks at {_peak_bytes(rows) >> 20} MiB")
     print(f"The target of {TIMES_NUMPY} times is {'met' if met else 'missed'}.")
     return int(not met)
 

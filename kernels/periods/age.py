@@ -21,7 +21,7 @@ class _Cycle(NamedTuple):
     """Its cost rate and length are in periods."""
 
     rate: Array
-    count: Array
+    periods: Array
     length: Array
 
 
@@ -38,7 +38,7 @@ def _search(unit: Unit, first: Array, last: Array) -> _Search:
         rate = fusion_barrier((unit.row["cost_planned"] + unit.net_outlay(sums, count)) / sums.length)
         is_open = (count >= jnp.minimum(first, last)) & (count <= last)
         is_safe = ~unit.is_too_risky(sums.exposure) | (first > 0)
-        is_better = (best.count == 0) | beats(rate, best.rate)
+        is_better = (best.periods == 0) | beats(rate, best.rate)
         if unit.failures:
             # If next to no unit reaches the last age, it stands for never, which wins a tie.
             is_better |= (
@@ -64,13 +64,13 @@ class AgePeriods(PeriodKernel):
     def __call__(self, row: Row, table: Array) -> dict[str, Array]:
         unit, first, last = Unit(self.failures, row, table), row[FIRST], row[LAST]
         _, best, rival = _search(unit, first, last)
-        exposure = unit.exposure(best.count)
-        is_never = (first != last) & (best.count == last) & ~unit.lasts(exposure)
-        exists = (best.count > 0) & (is_never | (first < jnp.inf))
+        exposure = unit.exposure(best.periods)
+        is_never = (first != last) & (best.periods == last) & ~unit.lasts(exposure)
+        exists = (best.periods > 0) & (is_never | (first < jnp.inf))
 
         rate, length, size = best.rate / row["period"], best.length * row["period"], jnp.abs(best.rate)
-        cancelled = unit.most_received(best.count, best.length) + row["cost_planned"]
-        slack = unit.rounding(best.count) * (size + 2 * cancelled / best.length)
+        cancelled = unit.most_received(best.periods, best.length) + row["cost_planned"]
+        slack = unit.rounding(best.periods) * (size + 2 * cancelled / best.length)
         error = jnp.where(jnp.isinf(rate), 0, jnp.minimum(slack / size, 1))
         # No arithmetic holds a relative tolerance at break-even, so double precision stands even there.
         is_sound = rate > -jnp.inf
@@ -80,11 +80,11 @@ class AgePeriods(PeriodKernel):
                 (rival > best.rate + 2 * slack + doubt_of(rate) * size) & ~is_never & (LIMIT not in row)
             )
             is_sound &= exists
-        at_limit = (first == 0) & ((best.count == last) | beats(rival, best.rate))
+        at_limit = (first == 0) & ((best.periods == last) | beats(rival, best.rate))
         status = jnp.where(is_never, Status.NEVER, jnp.where(at_limit, Status.AT_LIMIT, Status.OK))
         status = jnp.where(is_sound, jnp.where(exists, status, Status.INVALID), Status.FAILED)
         failures = unit.between(jnp.zeros_like(rate), exposure)[1]
-        return policy_outputs(row, best.count, is_never, status) | {
+        return policy_outputs(row, best.periods, is_never, status) | {
             "cost_rate": rate,
             "cycle_cost": rate * length,
             "cycle_length": length,

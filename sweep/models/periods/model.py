@@ -215,8 +215,8 @@ class Periods(LifetimeModel):
 
     def with_limits(self, columns: Columns) -> dict[str, Any]:
         """With the table and the ends of the searches, as the kernels read them."""
-        most, added = float(self.problem.search.max_count), {TABLE: kernel_table(self.problem.by_age)}
-        count = columns["N"] if "N" in self.given else 0.0
+        most, count = float(self.problem.search.max_count), columns["N"] if "N" in self.given else 0.0
+        added: dict[str, Any] = {TABLE: kernel_table(self.problem.by_age)}
         added |= {FIRST: count, LAST: np.where((count > 0) & (count < np.inf), count, most)}
         if CURRENT_AGE.name in columns:
             added[OLDEST] = self.oldest(columns)

@@ -131,6 +131,22 @@ def test_elasticities_are_the_slopes_of_the_definition():
     np.testing.assert_allclose(frame.elasticity_cost_failure, [2 / 3, 1])
 
 
+def test_a_failure_free_age_delays_the_law():
+    row = {
+        "law": "weibull",
+        "shape": 2.5,
+        "scale": 9,
+        "cost_planned": 1,
+        "cost_failure": 6,
+        "policy": "block",
+    }
+    failed = stats.weibull_min.cdf(np.arange(1, 65), 2.5, loc=2.5, scale=9)
+    tabled = solve(policy="block", by_age={"failed": failed}, cost_planned=[1, 9], cost_failure=6)
+    frame = solve(**row | {"cost_planned": [1, 9]}, failure_free_age=2.5)
+    assert frame.status.tolist() == tabled.status.tolist() == ["ok", "never"]
+    np.testing.assert_allclose(frame.cost_rate, tabled.cost_rate, rtol=1e-10)
+
+
 def test_a_new_table_compiles_nothing(monkeypatch):
     solve(by_age={"running_cost": [1, 2, 9]}, cost_planned=5)
     monkeypatch.setattr(Program, "function", None)
