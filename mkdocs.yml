@@ -27,8 +27,8 @@ extra:
 
 plugins:
   - search:
-      # Split names at underscores and dots too, so that "planned" finds cost_planned.
-      separator: '[\s\-_.,:;=/()\[\]"]+'
+      # Split at punctuation, so that "solve" finds sweep.solve, but keep a name such as time_left whole.
+      separator: '[\s\-.,:;=/()\[\]"]+'
 
 markdown_extensions:
   - pymdownx.highlight
@@ -50,7 +50,7 @@ nav:
       - Solve from Python: docs/guides/python.md
       - Fit failure records: docs/guides/fitting.md
       - Discounting and downtime: docs/guides/economics.md
-      - The unit in service: docs/guides/time-left.md
+      - Time left for a unit: docs/guides/time-left.md
       - Sensitivity, and one policy: docs/guides/analysis.md
       - Forecast a budget: docs/guides/forecast.md
       - The report and its figures: docs/guides/report.md

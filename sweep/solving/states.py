@@ -48,6 +48,14 @@ def reliability(
     ------
     InputError
         For a bad system, age or parameter.
+
+    Examples
+    --------
+    >>> wear = {"from": 1, "to": 0, "law": "exponential", "rate": 0.1}
+    >>> pump = {"performance": [0, 1], "transitions": [wear]}
+    >>> pair = {"structure": {"parallel": ["duty", "spare"]}, "elements": {"duty": pump, "spare": pump}}
+    >>> sweep.reliability(pair, [5, 10], demand=1)["reliability"].round(4).tolist()
+    [0.8452, 0.6004]
     """
     import pandas as pd
 

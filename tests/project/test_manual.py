@@ -77,7 +77,7 @@ def test_the_site_is_searched_from_disk_and_loads_nothing_from_elsewhere(build_s
         browser.set_screen(chromium, 1280)
         chromium.get((site / "index.html").as_uri())
         assert chromium.find_element(By.CSS_SELECTOR, "article img").get_property("naturalWidth") > 0
-        chromium.find_element(By.NAME, "query").send_keys("planned")
+        chromium.find_element(By.NAME, "query").send_keys("cost_planned")
         found = WebDriverWait(chromium, 30).until(
             lambda _: chromium.find_elements(
                 By.CSS_SELECTOR, ".md-search-result__link[href*='#cost_planned']"

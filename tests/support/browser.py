@@ -17,6 +17,8 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # No page may reach any host.
+    "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
 
 
@@ -26,6 +28,9 @@ def chromium():
         options = webdriver.ChromeOptions()
         options.binary_location = CHROMIUM
         options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+        # Some builds would otherwise open a search engine's page first. 4 means the listed pages.
+        startup = {"restore_on_startup": 4, "startup_urls": ["about:blank"]}
+        options.add_experimental_option("prefs", {"session": startup})
         as_root = hasattr(os, "geteuid") and os.geteuid() == 0
         for flag in [*FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * as_root]:
             options.add_argument(flag)
