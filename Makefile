@@ -13,7 +13,7 @@ demo: $(DEMO_VENV)/installed-plot
 	$(DEMO_VENV)/bin/sweep run configs/gpp_age_count.toml --out results/gpp_age_count --overwrite
 	$(DEMO_VENV)/bin/sweep report results/gpp_age_count
 
-test: $(TEST_VENV)/installed-test
+test: docs
 	$(TEST_VENV)/bin/ruff check
 	$(TEST_VENV)/bin/ruff format --check
 	$(TEST_VENV)/bin/mypy

@@ -51,6 +51,7 @@ nav:
       - Fit failure records: docs/guides/fitting.md
       - Discounting and downtime: docs/guides/economics.md
       - Time left for a unit: docs/guides/time-left.md
+      - Economic life: docs/guides/economic-life.md
       - Sensitivity, and one policy: docs/guides/analysis.md
       - Forecast a budget: docs/guides/forecast.md
       - The report and its figures: docs/guides/report.md
@@ -73,5 +74,6 @@ nav:
       - Partial repair: docs/methods/virtual-age.md
       - Multi-state systems: docs/methods/multistate.md
       - Repairs that take time: docs/methods/count-models.md
+      - The periods model: docs/methods/periods.md
       - The five papers: docs/methods/papers.md
       - Architecture: docs/methods/architecture.md
