@@ -44,6 +44,13 @@ def log_tallies(u: Any, theta: Any, p: Any) -> tuple[Any, Any]:
     return log_survival, np.where(p > 0, np.log(-np.expm1(log_survival) / p), log_mean)
 
 
+class Grid(NamedTuple):
+    """So many panels, of which the worst are then halved in each of so many rounds."""
+
+    panels: int
+    rounds: int
+
+
 class Totals(NamedTuple):
     """Discounted, for a cycle that is cut at some age."""
 
@@ -55,8 +62,8 @@ class Totals(NamedTuple):
 class Cycles:
     """Those of new units, or if `in_service` the rest of the cycle of the unit that the row describes."""
 
-    def __init__(self, family: Family, row: Columns, panels: int, in_service: bool = False) -> None:
-        self.family, self.row, self.panels = family, row, panels
+    def __init__(self, family: Family, row: Columns, grid: Grid, in_service: bool = False) -> None:
+        self.family, self.row, self.grid = family, row, grid
         self.rate, self.p = row.get("discount_rate", 0.0), row["p"]
         self.ends = self.p - (1 - self.p) * np.expm1(-self.rate * row.get("downtime_repair", 0.0))
         self.age = row["current_age"] if in_service else 0 * self.p
@@ -90,7 +97,7 @@ class Cycles:
     @cached_property
     def x(self) -> Any:
         """The ends of the panels, which crowd where the clock or an integrand that matters changes."""
-        x = np.log(self.row["life"]) + np.linspace(FIRST, LAST, self.panels)
+        x = np.log(self.row["life"]) + np.linspace(FIRST, LAST, self.grid.panels)
         for _ in range(3):
             t = np.exp(x)
             logs, clock = [np.clip(x + each, -1e4, 800) for each in self._logs(t)], self.clock(t)
@@ -100,13 +107,23 @@ class Cycles:
             steps = sum(np.abs(np.diff(each, prepend=each[..., :1])) for each in effort)
             # Neighbours share their effort, so that a panel beside a steep one is narrow too.
             done = np.cumsum(steps + np.roll(steps, 1, -1) / 3 + np.roll(steps, -1, -1) / 3, -1)[:, 0]
-            places = (np.linspace(line[0], line[-1], self.panels) for line in done)
+            places = (np.linspace(line[0], line[-1], self.grid.panels) for line in done)
             x = np.array(list(map(np.interp, places, done, x[:, 0])))[:, None]
-        graded = np.append(0, np.geomspace(1e-13, 0.7, self.panels // 6))
+        graded = np.append(0, np.geomspace(1e-13, 0.7, self.grid.panels // 6))
         kinks = (
             np.log(np.maximum(self.row[name] - self.age, np.exp(x[..., :1]))) for name in self.family.kinks
         )
-        return np.sort(np.concatenate([x, *(kink + graded for kink in kinks)], -1))
+        x = np.sort(np.concatenate([x, *(kink + graded for kink in kinks)], -1))
+        for _ in range(self.grid.rounds):
+            x = self._halved(x)
+        return x
+
+    def _halved(self, x: Any) -> Any:
+        low, high = x[..., :-1], x[..., 1:]
+        middle, whole = (low + high) / 2, self._pieces(low, high)
+        errors = np.abs(self._pieces(low, middle) + self._pieces(middle, high) - whole) / np.cumsum(whole, -1)
+        worst = np.argsort(-np.nan_to_num(errors).max(0), -1)[..., : self.grid.panels // 12]
+        return np.sort(np.concatenate([x, np.take_along_axis(middle, worst, -1)], -1))
 
     def _pieces(self, low: Any, high: Any) -> Any:
         total = 0.0

@@ -10,6 +10,8 @@ counts the solved rows that lack their saving or their elasticities.
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,15 +20,15 @@ import sweep
 
 from ..speed.workloads import Columns
 from .command import chosen_code, make_parser, print_table
-from .cycles import bisect
+from .cycles import Grid, bisect
 from .families import LAWS, Family
 from .verdicts import judge
 
 # Rows share a process, which is most of the work of brute force, in sets of this many prices.
-PRICES = 16
-_MOST_PROCESSES = 512
-# A row that seems wrong is judged again on a finer grid.
-_PANELS = 150, 2400
+PRICES = 32
+_MOST_PROCESSES = 256
+# A row that seems wrong is judged again on finer grids.
+_GRIDS = Grid(150, 0), Grid(200, 8), Grid(1000, 25)
 ECONOMIES = ("plain", "discounted", "stopped")
 
 
@@ -80,12 +82,12 @@ def draw_rows(ground: Ground, processes: int, seed: Any) -> Columns:
 def _wrong(family: Family, row: Columns, found: Columns, counts: Counter[str]) -> dict[str, Any]:
     """For each output, the rows in which it is wrong. `counts` gains the number that were checked."""
     wrong, doubted = {}, slice(None)
-    for panels in _PANELS:
+    for grid in _GRIDS:
         own, results = ({name: each[doubted] for name, each in columns.items()} for columns in (row, found))
-        for output, is_checked, is_right in judge(family, own, results, panels):
+        for output, is_checked, is_right in judge(family, own, results, grid):
             is_checked = is_checked & ~results["failed"]
             wrong.setdefault(output, np.zeros_like(found["failed"]))[doubted] = is_checked & ~is_right
-            counts[output] += int(is_checked.sum()) * (panels == _PANELS[0])
+            counts[output] += int(is_checked.sum()) * (grid == _GRIDS[0])
         doubted = np.flatnonzero(np.any(list(wrong.values()), (0, 2, 3)))
         if not len(doubted):
             break
@@ -115,38 +117,41 @@ def search(ground: Ground, processes: int, seed: Any) -> tuple[Counter[str], Any
     return counts, frame[frame.faults != ""]
 
 
-def hunt(laws: list[str], rows: int, seed: int) -> dict[str, Counter[str]]:
-    """A third of the rows are wide. Each law has its risk limited under one economy, and its elasticities
-    checked under another, in a twentieth of those rows, since each such choice has programs to compile.
+def _grounds(law: str, economy: str, processes: int, seed: int) -> Iterator[tuple[Ground, int]]:
+    """Each with its number of processes. A third are wide.
+
+    Every choice has programs to compile, so a law has its risk limited under one economy, and its
+    elasticities checked under one, in a twentieth of those rows. The seed turns both.
     """
+    turn, third = list(LAWS).index(law) + ECONOMIES.index(economy) + seed, -(-processes // 3)
+    for wide, first in product((False, False, True), range(0, third, _MOST_PROCESSES)):
+        ground, size = Ground(law, economy, wide, turn % 3 == 0), min(third - first, _MOST_PROCESSES)
+        sloped = -(-size // 20) * ((turn + seed // 3) % 3 == 1)
+        yield from [(ground, size - sloped)] * (size > sloped)
+        yield from [(ground._replace(elasticities=True), sloped)] * (sloped > 0)
+
+
+def hunt(laws: list[str], economies: list[str], rows: int, seed: int) -> dict[str, Counter[str]]:
     found: dict[str, Counter[str]] = {law: Counter() for law in laws}
-    for law in laws:
-        for number, economy in enumerate(ECONOMIES):
-            turn = (list(LAWS).index(law) + number + seed) % len(ECONOMIES)
-            share = -(-rows // (len(laws) * len(ECONOMIES) * PRICES * 3))
-            for part, first in enumerate(list(range(0, share, _MOST_PROCESSES)) * 3):
-                ground, size = (
-                    Ground(law, economy, part % 3 == 2, turn == 0),
-                    min(share - first, _MOST_PROCESSES),
-                )
-                sloped = size // 20 * (turn == (seed // 3 + 1) % 3)
-                for each, count in (ground, size - sloped), (ground._replace(elasticities=True), sloped):
-                    if count:
-                        counts, faulty = search(
-                            each, count, (seed, list(LAWS).index(law), number, part, count)
-                        )
-                        found[law].update(counts)
-                        for row in faulty.groupby("faults").head(2).to_dict("records"):
-                            print(f"{each}: {row}", file=sys.stderr)
+    processes = -(-rows // (len(laws) * len(economies) * PRICES))
+    for law, economy in product(laws, economies):
+        for number, (ground, size) in enumerate(_grounds(law, economy, processes, seed)):
+            counts, faulty = search(
+                ground, size, (seed, list(LAWS).index(law), ECONOMIES.index(economy), number)
+            )
+            found[law].update(counts)
+            for row in faulty.groupby("faults").head(1).to_dict("records"):
+                print(f"{ground}: {row}", file=sys.stderr)
     return found
 
 
 def main() -> None:
     parser = make_parser("outputs", __doc__)
     parser.add_argument("--laws", nargs="+", choices=LAWS, default=list(LAWS))
+    parser.add_argument("--economies", nargs="+", choices=ECONOMIES, default=list(ECONOMIES))
     options = parser.parse_args()
     with chosen_code(options):
-        found = hunt(options.laws, options.rows, options.seed)
+        found = hunt(options.laws, options.economies, options.rows, options.seed)
     kinds = ("rows", "ordinary", "wrong", "failed, ordinary", "failed, wide", "null")
     total = print_table(found, kinds)
     print("\nChecked:", ", ".join(f"{name} {count:,}" for name, count in total.items() if name not in kinds))

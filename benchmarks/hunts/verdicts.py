@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..speed.workloads import Columns
-from .cycles import FIRST, LAST, Cycles, bisect
+from .cycles import FIRST, LAST, Cycles, Grid, bisect
 from .families import Family
 
 # The tolerances that the manual gives. Ties are settled within 1e-9, and brute force has an error too.
 _COST, _AGE, _SAVING, _BEATEN = 1e-8, 1e-6, 2e-7, 3e-9
 _TIME_LEFT, _OF_AGE = 1e-5, 1e-7
+# A time on a kink may be rounded past it, where the hazard can be infinite, so it is tried a little earlier:
+# for the marginal cost by this share of its tolerance, and for its own cost by this share of the age.
+_SHY, _ROUNDING = 0.01, 1e-13
 # Elasticities are checked by central differences of this step, in which T is looked for within a window.
 _STEP, _WINDOW, _ELASTICITY = 2e-5, 0.01, 1e-4
 
@@ -31,9 +34,9 @@ def _agrees(found: Any, expected: Any, share: float, amount: Any = 0.0) -> Any:
 
 def _turns(cycles: Cycles, level: Any, time: Any, within: Any, is_bound: Any) -> Any:
     """Whether keeping the unit pays just before that time, and not just after it unless that `is_bound`."""
-    earlier, later = np.maximum(time - 2 * within, 0), time + 2 * within
-    pays = (earlier == 0) | (cycles.excess(level, earlier, time) < _COST)
-    return np.isinf(time) | (pays & (is_bound | (time == 0) | (cycles.excess(level, time, later) > -_COST)))
+    earlier, middle, later = (np.maximum(time + share * within, 0) for share in (-2, -_SHY, 2))
+    pays = (earlier == 0) | (cycles.excess(level, earlier, middle) < _COST)
+    return np.isinf(time) | (pays & (is_bound | (time == 0) | (cycles.excess(level, middle, later) > -_COST)))
 
 
 def _risk_age(new: Cycles) -> Any:
@@ -44,8 +47,8 @@ def _risk_age(new: Cycles) -> Any:
     return np.where(age < 1e300, age, np.inf)
 
 
-def judge(family: Family, row: Columns, found: Columns, panels: int) -> Iterator[Verdict]:
-    new = Cycles(family, row, panels)
+def judge(family: Family, row: Columns, found: Columns, grid: Grid) -> Iterator[Verdict]:
+    new = Cycles(family, row, grid)
     age, level, latest, end = found["T"], found["cost_rate"], _risk_age(new), row["life"] * np.exp(LAST)
     unplanned, earlier = new.cost_rate(np.inf + 0 * age), new.cost_rate(end * 1e-3 + 0 * age)
     has_limit = _agrees(unplanned, earlier, 1e-12)
@@ -61,7 +64,11 @@ def judge(family: Family, row: Columns, found: Columns, panels: int) -> Iterator
     # Where T saves next to nothing the manual promises only its cost, and at a search's limit it says so.
     is_flat = (level > unplanned * (1 - 1e-7)) | (found["at_limit"] & ~is_bound)
     is_placed = is_flat | _turns(new, level, age, _AGE * age, is_bound)
-    yield Verdict("T", age > -1, (least > level * (1 - _BEATEN)) & is_placed & ((age <= latest) | is_bound))
+    yield Verdict(
+        "T",
+        (age < end) | np.isinf(age),
+        (least > level * (1 - _BEATEN)) & is_placed & ((age <= latest) | is_bound),
+    )
 
     ratio = level / unplanned
     is_saved = _agrees(1 - found["saving"], ratio, _SAVING, 1e-12)
@@ -79,7 +86,7 @@ def judge(family: Family, row: Columns, found: Columns, panels: int) -> Iterator
         worth = cost / length / row["discount_rate"]
         yield Verdict("present_value", is_known & (level > 0), _agrees(found["present_value"], worth, _COST))
     yield _time_left(
-        Cycles(family, row, panels, in_service=True), found, np.maximum(latest - row["current_age"], 0)
+        Cycles(family, row, grid, in_service=True), found, np.maximum(latest - row["current_age"], 0)
     )
     if "elasticity_p" in found:
         yield from _elasticities(new, found, is_known & ~(found["at_limit"] & ~is_bound))
@@ -88,13 +95,15 @@ def judge(family: Family, row: Columns, found: Columns, panels: int) -> Iterator
 def _time_left(rest: Cycles, found: Columns, latest: Any) -> Verdict:
     left, level, end = found["time_left"], found["cost_rate"], np.exp(rest.x[..., -1:])
     cost, length = rest.cost_and_length(rest.totals())
-    least = np.where(np.exp(rest.x) <= latest, cost - level * length, np.inf).min(-1, keepdims=True)
-    cost, length = rest.cost_and_length(rest.totals(left))
-    is_best = cost - level * length <= least + 10 * _COST * (cost + level * length)
+    most = cost * (1 + _COST) - level * length * (1 - _COST)
+    least = np.where(np.exp(rest.x) <= latest, most, np.inf).min(-1, keepdims=True)
+    within, is_best = _TIME_LEFT * left + _OF_AGE * rest.age, np.False_
+    for time in np.maximum(left * (1 - _ROUNDING) - rest.age * _ROUNDING, 0), left:
+        cost, length = rest.cost_and_length(rest.totals(time))
+        is_best |= cost * (1 - _COST) - level * length * (1 + _COST) <= least
     has_ended = _agrees(length, rest.cost_and_length(rest.totals(end * 1e-3 + 0 * left))[1], 1e-12)
     # A cycle that may never end is kept if in the end it costs no more than its successors.
     is_best |= np.isinf(left) & ~has_ended & (rest.excess(level, end, end * 1.001) < _COST)
-    within = _TIME_LEFT * left + _OF_AGE * rest.age
     is_bound = (np.abs(left - latest) <= within) & np.isfinite(latest)
     is_placed = (is_bound & (rest.totals(left).planned < _BEATEN)) | _turns(
         rest, level, left, within, is_bound
@@ -113,7 +122,7 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any) -> Iterator[Verdic
 
     def optimum(name: str, step: float) -> Any:
         """The logarithms of the cost rate and of T, with that parameter moved."""
-        moved = Cycles(new.family, {**new.row, name: new.row[name] * np.exp(step)}, new.panels)
+        moved = Cycles(new.family, {**new.row, name: new.row[name] * np.exp(step)}, new.grid)
         level, latest = moved.cost_rate(age), _risk_age(moved)
 
         def is_late(t: Any) -> Any:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row
-from ..laws.failure_free import FAILURE_FREE_AGE, failure_free_age
+from ..laws.failure_free import FAILURE_FREE_AGE, RAMP, failure_free_age
 from ..laws.hazard import Law
 from ..laws.next_failure import FROM, UNTIL, WAIT, NextFailure
 from ..numerics.elementary import log, log1p
@@ -20,6 +20,8 @@ LIMIT = "max_p_failure"
 RISK_AGE = "risk: age"
 # A limit that is not reached by this age never is.
 _LATEST = 1e300
+# Well within the ramp that follows a kink, where Newton's last step cannot be relied on.
+_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,13 @@ class RiskAge:
     def __call__(self, row: Row) -> dict[str, Array]:
         can_bind, none = (row["p"] > 0) & (row[LIMIT] < 1), jnp.zeros_like(row["p"])
         clock = jnp.where(can_bind, Polya.of(row).clock_at(-log1p(-row[LIMIT])), 1)
-        age = NextFailure(self.law)({**row, FROM: none, WAIT: clock, UNTIL: none + _LATEST})["age"]
+        age = NextFailure(self.law, _TOLERANCE)({**row, FROM: none, WAIT: clock, UNTIL: none + _LATEST})[
+            "age"
+        ]
+        for kink in self.law.traits.kinks:
+            # Within its ramp Λ is understated, so the limit is met only at the kink itself.
+            start = row[kink] if isinstance(kink, str) else kink
+            age = jnp.where((age > start) & (age < start * (1 + 2 * RAMP)), start, age)
         free = failure_free_age(self.law, row)
         return {RISK_AGE: jnp.where(can_bind, age if free is None else age + free, jnp.inf)}
 

@@ -1,6 +1,7 @@
 """The law of a unit in service: Λ′(x) = factor·(Λ(a + x) − Λ(a)), where x counts from its age a."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,6 +16,8 @@ AGE = Parameter("aged: age", "Age of the unit, past any failure-free age", NON_N
 FACTOR = Parameter("aged: factor", "By which its harmful repairs have multiplied the hazard", POSITIVE)
 # Where the difference and the mean rate hand over, each is wrong by about this share.
 _ERROR = 3e-11
+# More would take the rounding after a kink past the error at which a march gives up.
+_MOST_COARSENESS = 1e6
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,18 @@ class Aged:
         now = fusion_barrier(new.log_age(jnp.where(is_new, 1, row[AGE.name])))
         before, rate_now = fusion_barrier(new.at(now))
 
+        def later(x: Array | float) -> Array:
+            return jnp.where(is_new, x, jnp.where(x > now, now + jnp.log(jnp.expm1(x - now)), -jnp.inf))
+
+        kinks = fusion_barrier(tuple(map(later, new.kinks)))
+
         def at(x: Array) -> tuple[Array, Array]:
             gap = fusion_barrier(softplus(x - now))
-            total = fusion_barrier(jnp.where(is_new, x, now + gap))
+            total = jnp.where(is_new, x, now + gap)
+            for kink, its_age in zip(kinks, new.kinks, strict=True):
+                # A panel that ends at a kink must not be rounded past it.
+                total = jnp.where(x <= kink, jnp.minimum(total, its_age), total)
+            total = fusion_barrier(total)
             clock, rate = fusion_barrier(new.at(total))
             # While the difference cancels, the logarithmic mean of the rates at the two ends is better.
             by_rates, passed = gap * rate_now * exprel(log(rate / rate_now)), clock - before
@@ -53,8 +65,8 @@ class Aged:
             passed = jnp.where(is_new, clock, jnp.where(is_near, by_rates, jnp.maximum(passed, 0)))
             return factor * passed, factor * rate * exp(x - total)
 
-        def later(x: Array | float) -> Array:
-            return jnp.where(is_new, x, jnp.where(x > now, now + jnp.log(jnp.expm1(x - now)), -jnp.inf))
+        def coarseness(kink: Array) -> Array:
+            return jnp.where(is_new | jnp.isinf(kink), 1, jnp.minimum(1 + exp(now - kink), _MOST_COARSENESS))
 
         # Where the hazard has all but stopped, as between a mixture's kinds, the difference is all rounding.
         lost = before * (32 * jnp.finfo(before.dtype).eps + 2 * new.error)
@@ -64,6 +76,7 @@ class Aged:
             tail_index=factor * new.tail_index,
             error=new.error + _ERROR,
             rounding=jnp.where(is_new, 0, factor * lost),
-            kinks=tuple(map(later, new.kinks)),
+            kinks=kinks,
+            coarseness=reduce(jnp.maximum, map(coarseness, kinks), 1.0),
             begins=later(new.begins),
         )

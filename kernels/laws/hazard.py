@@ -36,6 +36,8 @@ class Hazard(NamedTuple):
     begins: Array | float = -math.inf
     # The absolute error of Λ, where it is a difference. Its slope keeps its relative accuracy all the same.
     rounding: Array | float = 0.0
+    # By how much the law's own axis is coarser than x at its kinks, and so magnifies the rounding of x.
+    coarseness: Array | float = 1.0
 
     def log_age(self, age: Any) -> Array:
         """The x of an age in the user's unit."""

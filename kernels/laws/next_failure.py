@@ -12,7 +12,7 @@ from .hazard import Law
 
 # The age to start from, the wait, and the last age that matters, under names that no parameter can have.
 FROM, WAIT, UNTIL = "next: from", "next: wait", "next: until"
-_TOLERANCE, _MAX_STEPS = 1e-6, 400
+_MAX_STEPS = 400
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class NextFailure:
     """`age` is infinite if it is past the last that matters, and null if it was not found."""
 
     law: Law
+    # In log age.
+    tolerance: float = 1e-6
 
     @property
     def width(self) -> int:
@@ -43,7 +45,9 @@ class NextFailure:
                 return log(clock / target), rate / clock
 
             start = jnp.zeros_like(first)
-            x, found = minimise("newton", derivatives, start, (first, last), _TOLERANCE, _MAX_STEPS, is_late)
+            x, found = minimise(
+                "newton", derivatives, start, (first, last), self.tolerance, _MAX_STEPS, is_late
+            )
             x = jnp.where(is_late, jnp.inf, jnp.where(found, x, jnp.nan))
         # A clock that has overflowed runs out at once.
         x = jnp.where(jnp.isinf(target), first, x)

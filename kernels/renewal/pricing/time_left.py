@@ -47,16 +47,16 @@ class _ValueLookup(Lookup):
         rises, earned = fusion_barrier(((cost_rises - earned) / value, earned / value))
         return ScaledPanel(value, list(rises), [jnp.zeros_like(value)] * len(rises), list(earned))
 
-    def lowest(self, costs: Costs) -> Array:
-        """A floor for V on all the panels, of no more than 0."""
+    def lowest(self, costs: Costs, count: Array) -> Array:
+        """A floor for V on the first `count` panels, of no more than 0."""
 
         def lower(panel: Array, least: Array) -> Array:
-            floor = floor_of(self.glance(jnp.where(panel < self.count, panel, 0), costs))[0]
+            floor = floor_of(self.glance(jnp.where(panel < count, panel, 0), costs))[0]
             return jnp.fmin(least, floor)
 
         return lax.fori_loop(
             jnp.int32(0),
-            lax.pmax(self.count, BATCH_AXIS),
+            lax.pmax(count, BATCH_AXIS),
             traced_once(lower),
             per_row(jnp.zeros_like(self.level)),
         )
@@ -79,15 +79,17 @@ class TimeLeft:
         level = fusion_barrier(row["cost_rate"] * jnp.exp(axis.log_unit) / terms.row["cost_planned"])
         # A failure-free time that is left adds the same to every V after it, and is always worth having.
         lookup = _ValueLookup(table, entries, process, None, 0.0, level)
-        lookup.offset = offset = fusion_barrier(
-            1 + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs)
-        )
         tail, tolerance = lookup.entry.tail, tolerance_of(level).cost
+        latest, last, count = far, far, lookup.count
+        if LATEST in row:
+            latest, last = row[LATEST], axis.x_of(row[LATEST])
+            count = lookup.position_of(last).panel + 1
+        lookup.offset = offset = fusion_barrier(
+            1 + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs, count)
+        )
 
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
-        latest = row.get(LATEST, jnp.inf)
-        last = axis.x_of(row[LATEST]) if LATEST in row else far
         # The limit stands for a latest time too, if the cycle has ended by then.
         is_ended = (last > tail.x[0]) & (tail.to_come[0] < TIE)
         is_known = (in_limit < _TOLERANCE / 10) & (jnp.isinf(latest) | is_ended)
