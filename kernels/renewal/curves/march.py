@@ -266,7 +266,7 @@ class March:
     def _noise(self, panel: Panel, least_rates: LeastRates) -> Array:
         noise, x = accuracy.rounding(panel, least_rates, self.hazard.error), panel.x[-1]
         if self.hazard.kinks:
-            noise += accuracy.rounding_after(panel, self.hazard.kinks)
+            noise += self.hazard.coarseness * accuracy.rounding_after(panel, self.hazard.kinks)
         if self.discount is not None:
             spent = jnp.minimum(self.discount * jnp.exp(x), log_largest(x))
             noise += 2 * jnp.finfo(x.dtype).eps * (2 + jnp.abs(x)) * spent
