@@ -15,6 +15,8 @@ _TIME_LEFT, _OF_AGE = 1e-5, 1e-7
 # A time on a kink may be rounded past it, where the hazard can be infinite, so it is tried a little earlier:
 # for the marginal cost by this share of its tolerance, and for its own cost by this share of the age.
 _SHY, _ROUNDING = 0.01, 1e-13
+# A limit on risk that is reached within this share of an age after a kink is met at the kink itself.
+_RAMP = 1e-8
 # Elasticities are checked by central differences of this step, in which T is looked for within a window.
 _STEP, _WINDOW, _ELASTICITY = 2e-5, 0.01, 1e-4
 
@@ -51,7 +53,9 @@ def judge(family: Family, row: Columns, found: Columns, grid: Grid) -> Iterator[
     new = Cycles(family, row, grid)
     age, level, latest, end = found["T"], found["cost_rate"], _risk_age(new), row["life"] * np.exp(LAST)
     unplanned, earlier = new.cost_rate(np.inf + 0 * age), new.cost_rate(end * 1e-3 + 0 * age)
-    has_limit = _agrees(unplanned, earlier, 1e-12)
+    # Harmful repairs outrun any discount in the end, if nothing ends the cycle and the hazard keeps rising.
+    outruns = (new.ends == 0) & (row["theta"] > 0) & (new.clock(end) > new.clock(end * 1e-3) * 1.000001e3)
+    has_limit = _agrees(unplanned, earlier, 1e-12) & ~outruns
     is_known = ((age < end) & ~((age > 0) & (age < row["life"] * np.exp(FIRST)))) | (
         np.isinf(age) & has_limit
     )
@@ -59,7 +63,7 @@ def judge(family: Family, row: Columns, found: Columns, grid: Grid) -> Iterator[
     cost, length = new.cost_and_length(totals)
     yield Verdict("cost_rate", is_known, _agrees(level, cost / length, _COST))
 
-    least = np.where(np.exp(new.x) <= latest, new.cost_rate(), np.inf).min(-1, keepdims=True)
+    least = np.where(np.exp(new.x) <= latest * (1 - _RAMP), new.cost_rate(), np.inf).min(-1, keepdims=True)
     is_bound = _agrees(age, latest, _AGE) & np.isfinite(latest)
     # Where T saves next to nothing the manual promises only its cost, and at a search's limit it says so.
     is_flat = (level > unplanned * (1 - 1e-7)) | (found["at_limit"] & ~is_bound)
@@ -96,8 +100,10 @@ def _time_left(rest: Cycles, found: Columns, latest: Any) -> Verdict:
     left, level, end = found["time_left"], found["cost_rate"], np.exp(rest.x[..., -1:])
     cost, length = rest.cost_and_length(rest.totals())
     most = cost * (1 + _COST) - level * length * (1 - _COST)
-    least = np.where(np.exp(rest.x) <= latest, most, np.inf).min(-1, keepdims=True)
-    within, is_best = _TIME_LEFT * left + _OF_AGE * rest.age, np.False_
+    least = np.where(np.exp(rest.x) <= latest * (1 - _RAMP) - rest.age * _RAMP, most, np.inf).min(
+        -1, keepdims=True
+    )
+    within, is_best = _TIME_LEFT * left + _OF_AGE * rest.age + np.exp(rest.x[..., :1]), np.False_
     for time in np.maximum(left * (1 - _ROUNDING) - rest.age * _ROUNDING, 0), left:
         cost, length = rest.cost_and_length(rest.totals(time))
         is_best |= cost * (1 - _COST) - level * length * (1 + _COST) <= least
@@ -132,11 +138,7 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any) -> Iterator[Verdic
         return np.log([moved.cost_rate(best), best])
 
     names = [name for name in names if name in new.row]
-    # A chance of 1 cannot be raised, so its difference is taken to one side.
-    slopes = []
-    for name in names:
-        top = np.where((name in ("p", "max_p_failure")) & (new.row[name] > 1 - _STEP), 0, _STEP)
-        slopes.append((optimum(name, top) - optimum(name, -_STEP)) / (top + _STEP))
+    slopes = [(optimum(name, _STEP) - optimum(name, -_STEP)) / (2 * _STEP) for name in names]
     for prefix, expected, applies in zip(
         ("", "T_"), np.swapaxes(slopes, 0, 1), (True, is_finite), strict=True
     ):
