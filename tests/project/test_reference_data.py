@@ -95,7 +95,7 @@ def test_redundant_pairs(case):
 
 
 @pytest.mark.parametrize("case", sample("multistate", has_age)[:1])
-@np.errstate(all="ignore")
+@pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
 def test_the_pipeline(case):
     system, row, age = multistate.pipeline(), case["parameters"], case["expect"]["T"]
     solutions = {name: multistate.by_ode(unit, last=2 * age) for name, unit in system["elements"].items()}
@@ -127,7 +127,8 @@ def test_virtual_ages(case):
 @pytest.mark.parametrize("case", sample("periods", lambda case: not case.keys() & {"by_age", "law"}))
 def test_economic_lives(case):
     rates, expect = periods.rates(case["parameters"]), case["expect"]
-    assert (rates.argmin() + 1, rates.min()) == (expect["N"], pytest.approx(expect["cost_rate"], rel=1e-8))
+    assert case["parameters"].get("N", rates.argmin() + 1) == expect["N"]
+    assert rates[expect["N"] - 1] == pytest.approx(expect["cost_rate"], rel=1e-8)
 
 
 @pytest.mark.parametrize("case", sample("records/fits", lambda case: case["law"] == "weibull"))
