@@ -16,6 +16,8 @@ STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 # Policies whose cost rates differ by less than this, relatively, tie: the simpler one is reported.
 TIE = 1e-9
+# A precision can judge ties if its tolerance is within so many of them. Double is, and single is not.
+_JUDGES_TIES = 100
 
 
 class Tolerance(NamedTuple):
@@ -36,4 +38,4 @@ def tolerance_of(value: Any) -> Tolerance:
 def doubt_of(value: Any) -> float:
     """How close two cost rates can be before that precision cannot tell whether they tie."""
     tolerance = tolerance_of(value).cost
-    return tolerance if tolerance > 100 * TIE else 0.0
+    return tolerance if tolerance > _JUDGES_TIES * TIE else 0.0

@@ -1,4 +1,6 @@
-"""One step of y′ = gain·(the state before) − loss·y, however stiff, as a polynomial over the whole step.
+"""One step of the equations of a pure birth process, however stiff, as polynomials over the whole step.
+
+Each state obeys y′ = gain·(the state before) − loss·y, so they are solved one after another.
 
 The method is discontinuous Galerkin in a Legendre basis, which is the L-stable Radau IIA method (Hairer &
 Wanner, Solving ODEs II, IV.5). Integration is tridiagonal in that basis and its pivots are positive, so a
@@ -15,7 +17,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..base import fusion_barrier
+from ..numerics.quadrature import LEGENDRE_DECAY
 
+# As many as a panel of the march has Gauss nodes.
 TERMS = 15
 # ∫Pₙ = αₙ·(Pₙ₊₁ − Pₙ₋₁), with P₋₁ = −P₀. The method folds the term past the last into the last.
 _ALPHA = [1 / (4 * n + 2) for n in range(TERMS)]
@@ -35,7 +39,7 @@ def _term_by_term(recurrence: Callable[..., Series]) -> Callable[..., Series]:
 
 @_term_by_term
 def inverse_pivots(keep: Keep, loss: Array) -> Series:
-    """Those of 1 + loss·∫."""
+    """The reciprocals of the pivots of the tridiagonal matrix 1 + loss·∫."""
     inverses = [keep(1 / (1 + loss * _ALPHA[0]))]
     for n in range(1, TERMS):
         diagonal = 1 + loss * _ALPHA[n] if n == TERMS - 1 else 1
@@ -64,7 +68,8 @@ def at_end(series: Series) -> Array:
 
 
 def unresolved(series: Series) -> Array:
-    return jnp.abs(series[-1]) + jnp.abs(series[-2]) / 3
+    """An estimate of what the series leaves out, from its last two terms."""
+    return jnp.abs(series[-1]) + jnp.abs(series[-2]) / LEGENDRE_DECAY
 
 
 @jax.jit

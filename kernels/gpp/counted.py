@@ -1,8 +1,10 @@
-"""Failure processes with a count limit. One pass over the states n = 0, 1, … serves every limit k.
+"""The generalised Pólya process under a count limit k, which replaces the system at its k-th failure.
 
-The states are wₙ = qⁿ·Pₙ(u), the chance of n repairs and no major failure, and fₙ is the flow of failures
-out of each. Policy k survives in the states below k. States are held to a scale of their own, so that a heavy
-tail of the law can outlive their underflow.
+On the clock u = Λ(t), failures come at the rate 1 + θ·j after j harmful repairs, and each is minor with the
+chance q = 1 − p. With Pₙ(u) the chance of n failures, the states are wₙ = qⁿ·Pₙ(u), the chance of n repairs
+and no major failure, and fₙ is the flow of failures out of each. Policy k survives in the states below k, so
+one pass over n = 0, 1, … serves every limit. States carry a scale factor of their own, since under a
+heavy-tailed law t·wₙ can still matter when wₙ has underflowed.
 """
 
 from dataclasses import dataclass
@@ -26,6 +28,9 @@ from ..renewal.cycle import Tally
 from . import chain
 from .limits import process_limit
 from .polya import Polya
+
+# States grow like uⁿ/n!. Past so many of them, in each precision, they are rescaled against overflow.
+_UNSCALED_DOUBLE, _UNSCALED_SINGLE = 32, 8
 
 
 def whole_cycle_tally(p: Array, capacity: int) -> Tally:
@@ -121,8 +126,7 @@ class CountedTimeDelay(_CountLimited):
         harmless = jnp.where(panel.clock < self.onset_clock, panel.clock, self.onset_clock)
         harmful = panel.clock - harmless
         harmless, spread = fusion_barrier(((1 - p) * harmless, (1 - p) * harmful * exprel(-theta * harmful)))
-        # States grow like uⁿ/n!, which only a long grid or a short float lets overflow.
-        rescales = self.capacity > (32 if p.dtype == jnp.float64 else 8)
+        rescales = self.capacity > (_UNSCALED_DOUBLE if p.dtype == jnp.float64 else _UNSCALED_SINGLE)
         ceiling = log_largest(p) / 2
 
         def follow(before: _Panjer, n: Array) -> tuple[_Panjer, _StateSums]:

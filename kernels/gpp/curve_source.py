@@ -1,4 +1,4 @@
-"""The form of the failure process that a group of rows shares, and the march that follows from it."""
+"""Chooses the form of the generalised Pólya process that a group of rows shares, and sets up its march."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -20,7 +20,7 @@ from .unlimited import UnlimitedCountDelay, UnlimitedTimeDelay
 
 @dataclass(frozen=True)
 class GppCurveSource:
-    """A source of curves."""
+    """A `CurveSource`: its fields shape the compiled program, and a row supplies the numbers."""
 
     law: Law
     published: bool = False

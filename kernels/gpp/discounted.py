@@ -1,7 +1,8 @@
 """A failure process whose curves are discounted.
 
-Working time t discounts by e^(−rt), and each repair's stoppage by a further ρ = e^(−r·downtime_repair). So
-the chance qⁿ of n repairs becomes (qρ)ⁿ, as if a failure were major with the chance 1 − qρ.
+Working time t discounts by e^(−rt), and each repair's stoppage by a further ρ = e^(−r·downtime_repair). A
+failure is repaired with the chance q = 1 − p, so the weight qⁿ of n repairs becomes (qρ)ⁿ, as if a failure
+were major with the chance 1 − qρ. The slopes of that thinned process are multiplied by e^(−rt).
 """
 
 from dataclasses import dataclass

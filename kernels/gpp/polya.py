@@ -1,7 +1,8 @@
 """Closed forms for the generalised Pólya process with no count limit, on the clock u = Λ(t).
 
-Survival is G(u) = [1 + p(e^(θu) − 1)]^(−1/θ) (Chien & Chiang, eq. 1). Everything is written through
-Z = −ln G / p, which is smooth at θ = 0 and at p = 0, where it is the mean number of failures.
+After N failures the next comes at the rate 1 + θN, and each is major with the chance p = 1 − q. The chance of
+no major failure is G(u) = [1 + p(e^(θu) − 1)]^(−1/θ) (Chien & Chiang, eq. 1). Everything is written through
+the exposure Z = −ln G / p, which is smooth at θ = 0 and at p = 0, where it is the mean number of failures.
 """
 
 from typing import NamedTuple

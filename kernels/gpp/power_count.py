@@ -1,7 +1,8 @@
 """The fast kernel for policy `count` under a rising power-law hazard, with or without a count delay.
 
-On the clock u the (n + 1)-th failure comes at S = Σ_{i≤n} Eᵢ/rᵢ, a sum of exponentials with rates
-rᵢ = 1 + θ·max(i − m, 0). With t = uᵃ, the mean time in state n is (a/rₙ)·E S^(a−1), and for a < 1
+On the clock u = Λ(t) the (n + 1)-th failure comes at S = Σ_{i≤n} Eᵢ/rᵢ, a sum of exponentials with rates
+rᵢ = 1 + θ·max(i − m, 0), where the first m repairs are harmless. With t = uᵃ, the mean time between failures
+n and n + 1 is (a/rₙ)·E S^(a−1). For a < 1 that moment follows from the Laplace transform of S:
 
     E S^(a−1) = ∫₀^∞ s^(−a)·Π_{i≤n} rᵢ/(rᵢ + s) ds / Γ(1 − a).
 
@@ -29,11 +30,15 @@ from .polya import Polya
 
 # Below this exponent the integrand falls too slowly towards s = 0 for these nodes.
 _LEAST_EXPONENT = 1.12
-# The trapezium rule in τ, with ln s = centre + 3·sinh τ.
+# The trapezium rule in τ, with ln s = centre + `_SPREAD`·sinh τ. Its nodes were chosen by trial.
 _STEP = 0.1
+_SPREAD = 3
 _TAU = _STEP * np.arange(-51, 29)
 # The rule, and its difference from the rule with every second node.
 _RULES = np.column_stack([np.ones(len(_TAU)), (-1.0) ** np.arange(len(_TAU))])
+# Halving the step squares the rule's error, give or take a factor for which the first of these allows. The
+# estimate must then be below the tolerance by the second. Both are margins, and not derived.
+_SQUARING_SAFETY, _ERROR_MARGIN = 100, 5
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,12 @@ class PowerCount:
         """Each count limit's cycle length, and its difference under the coarser rule."""
         assert self.law.traits.exponent
         a, q = 1 / self.law.traits.exponent(row), 1 - row["p"]
-        log_s = jnp.asarray(3 * np.sinh(_TAU) - np.log(self.capacity) / 2, a.dtype)
+        log_s = jnp.asarray(_SPREAD * np.sinh(_TAU) - np.log(self.capacity) / 2, a.dtype)
         s, rules = jnp.exp(log_s), jnp.asarray(_RULES, a.dtype)
         weights = (
-            jnp.exp((1 - a) * log_s - lax.lgamma(1 - a)) * a * jnp.asarray(3 * _STEP * np.cosh(_TAU), a.dtype)
+            jnp.exp((1 - a) * log_s - lax.lgamma(1 - a))
+            * a
+            * jnp.asarray(_SPREAD * _STEP * np.cosh(_TAU), a.dtype)
         )
 
         def add(before: tuple[Array, Array], n: Array) -> tuple[tuple[Array, Array], Array]:
@@ -96,11 +103,12 @@ class PowerCount:
         )
         chosen, clear = best_count(outcomes.cost_rate, wanted)
         outcome, count = pick(chosen, (outcomes, jnp.arange(1, self.capacity + 1, dtype=lengths.dtype)))
-        # Halving the trapezium rule's step squares its error, give or take a modest factor.
         rounding = jnp.finfo(lengths.dtype).eps * (20 + count + jnp.abs(hazard.log_unit))
-        error = 100 * jnp.square(differences / lengths).max() + rounding
+        error = _SQUARING_SAFETY * jnp.square(differences / lengths).max() + rounding
         trusted = (
-            (error < tolerance_of(error).cost / 5) & clear & outcome.is_representable(row, hazard.log_unit)
+            (error < tolerance_of(error).cost / _ERROR_MARGIN)
+            & clear
+            & outcome.is_representable(row, hazard.log_unit)
         )
         # Without major failures the rate with no planned replacement needs no integral.
         unplanned = costs.endless_rate(endless_repair_rate(hazard, row["theta"]))

@@ -1,4 +1,10 @@
-"""Failure processes with no count limit (k = ∞)."""
+"""The generalised Pólya process with no count limit (k = ∞), as slopes for the march to integrate.
+
+On the clock u = Λ(t), failures come at the rate 1 + θ·j after j harmful repairs. Each is major, and ends the
+cycle, with the chance p = 1 − q. S is the chance that the cycle is still running. With no delay it is
+G(u) = [1 + p(e^(θu) − 1)]^(−1/θ). A time delay, before which repairs are harmless, leaves a closed form. A
+count delay, of M harmless repairs, takes a chain of linear differential equations.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,6 +29,10 @@ from ..renewal.cycle import Tally
 from . import chain
 from .limits import unlimited_limit
 from .polya import Polya
+
+# The published repairs still to come are found as a difference. They are scaled by this, so that they pass
+# for negligible before rounding hides them.
+_PUBLISHED_REST_SCALE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -51,10 +61,12 @@ class _Unlimited:
     def lingers(self, totals: Curves[Array]) -> Array:
         if not self.published:
             return jnp.zeros_like(self.polya.p)
-        # Eq. (4) has the share S^(1 − θ) to come, which rounding hides once it is small.
+        # Chien & Chiang's eq. (4) has the share S^(1 − θ) to come.
         final = self.limit().tally.repairs
         repairs, _ = repairs_and_major_failures(totals, self.p)
-        return jnp.where(final > 0, 1 - repairs / final, 0) * jnp.where(jnp.isinf(final), 1, 1e-2)
+        return jnp.where(final > 0, 1 - repairs / final, 0) * jnp.where(
+            jnp.isinf(final), 1, _PUBLISHED_REST_SCALE
+        )
 
     def _reading(
         self, panel: Panel, log_survival: Array, failing: Array, repairing: Array, intensity: Array

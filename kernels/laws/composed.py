@@ -1,4 +1,8 @@
-"""Laws made of plain laws: competing failure modes, and mixed populations."""
+"""Laws made of plain laws: competing failure modes, and mixed populations.
+
+The cumulative hazards Λᵢ of competing modes add. In a mixture the survival functions e^(−Λᵢ) are averaged: as
+a sum of chances of failure while those are small, and later relative to the largest term, against underflow.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -17,6 +21,8 @@ from .hazard import Hazard, Traits
 from .plain import LAWS
 
 WEIGHT = Parameter("weight", "Share of the population; the shares are scaled to sum to 1", NON_NEGATIVE)
+# From this Λ on, 1 − e^(−Λ) is 1. Single precision can still hold e^(−Λ) there.
+_SURELY_FAILED = 80
 
 
 class Component(NamedTuple):
@@ -150,7 +156,7 @@ class Mixture(Composed):
             # Each kind's share of the survivors, up to a factor.
             sizes = [exp(least - depth) for depth in depths]
             sizes = fusion_barrier([jnp.where(size > 0, size, 0) for size in sizes])
-            spared = (expm1(jnp.where(clock < 80, -clock, -80)) for clock in clocks)
+            spared = (expm1(jnp.where(clock < _SURELY_FAILED, -clock, -_SURELY_FAILED)) for clock in clocks)
             failed = -reduce(jnp.add, map(jnp.multiply, shares, spared))
             size = reduce(jnp.add, sizes)
             flow = reduce(jnp.add, (jnp.where(s > 0, s * r, 0) for s, r in zip(sizes, rates, strict=True)))

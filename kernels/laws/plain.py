@@ -1,4 +1,8 @@
-"""Lifetime laws. Each docstring's first line is what `sweep models` prints."""
+"""Lifetime laws that are given by a formula.
+
+Each gives the cumulative hazard Λ and dΛ/dx = t·λ, where λ is the hazard and x = ln(t / unit), in a unit of
+time at which Λ is of order one. Each docstring's first line is what `sweep models` prints.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -15,6 +15,8 @@ from ..base import fusion_barrier
 # ln 2 in two parts, the first short enough to be multiplied by an exponent exactly.
 _LN2_HIGH = {32: 0.693359375, 64: 0.6931471803691238}
 _LN2_LOW = {32: -2.1219444005469057e-4, 64: 1.9082149292705877e-10}
+# Below this a derivative is four terms of its series, whose error there is about that of its formula.
+_SERIES_BELOW = 1e-3
 
 
 def log_largest(like: Array) -> float:
@@ -112,12 +114,14 @@ def log1prel(x: Array) -> Array:
 
 
 def _exprel_slope(value: Array, x: Array) -> Array:
-    return jnp.where(jnp.abs(x) < 1e-3, polynomial(x, [1 / 2, 1 / 3, 1 / 8, 1 / 30]), value + (1 - value) / x)
+    return jnp.where(
+        jnp.abs(x) < _SERIES_BELOW, polynomial(x, [1 / 2, 1 / 3, 1 / 8, 1 / 30]), value + (1 - value) / x
+    )
 
 
 def _log1prel_slope(value: Array, x: Array) -> Array:
     return jnp.where(
-        jnp.abs(x) < 1e-3, polynomial(x, [-1 / 2, 2 / 3, -3 / 4, 4 / 5]), (1 / (1 + x) - value) / x
+        jnp.abs(x) < _SERIES_BELOW, polynomial(x, [-1 / 2, 2 / 3, -3 / 4, 4 / 5]), (1 / (1 + x) - value) / x
     )
 
 

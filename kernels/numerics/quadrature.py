@@ -1,4 +1,4 @@
-"""Fixed quadrature rules as NumPy constants, and sums over their nodes."""
+"""Gauss-Legendre and double-exponential quadrature rules as NumPy constants, and sums over their nodes."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -12,6 +12,14 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+
+# An error estimate adds a series' last term, which can vanish by chance, and the one before it over this:
+# the assumed fall from one term to the next.
+LEGENDRE_DECAY = 3
+# Enough to narrow a bracket to rounding.
+_BISECTIONS = 60
+# The frequency of `ripple`, as a share of the highest that the nodes can show.
+_RIPPLE_FREQUENCY = 0.9
 
 
 def gauss_legendre(count: int) -> tuple[Vector, Vector]:
@@ -55,7 +63,7 @@ def erlang_quantiles(hazards: Vector, most_stages: int) -> Vector:
     orders = np.arange(most_stages)[:, None]
     factorials = np.cumprod(np.maximum(orders, 1.0), axis=0)
     low, high = np.log(hazards), np.log(2 * hazards + 4 * (orders + 1))
-    for _ in range(60):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         v = np.exp(middle)
         later_terms = (has_term * v[:, None] ** orders / factorials)[:, 1:].sum(1)
@@ -69,7 +77,7 @@ def ripple(count: int) -> tuple[Vector, Vector]:
 
     How much of it an integrand has is about the error of the trapezium rule with twice the step.
     """
-    angles = 0.9 * np.pi * np.arange(count)
+    angles = _RIPPLE_FREQUENCY * np.pi * np.arange(count)
     return np.cos(angles), np.sin(angles)
 
 

@@ -15,6 +15,15 @@ from .quadrature import gauss_legendre
 
 # The gamma law's continued fractions are summed this many terms at a time, for shapes up to six million.
 _BLOCK_TERMS, _MAX_BLOCKS = 8, 1250
+# Mills' ratio is so many terms of its series from these z on, in double and in single precision. The series
+# is then good to rounding, and erfc has not yet underflowed.
+_MILLS_TERMS, _MILLS_FROM_DOUBLE, _MILLS_FROM_SINGLE = 10, 20.0, 8.0
+# So many Gauss nodes integrate the normal density where its logarithm changes by no more than about this.
+_SHORT_NODES, _SHORT_CHANGE = 6, 0.5
+# From this shape on, five terms of Stirling's series are good to rounding.
+_STIRLING_FROM = 15
+# The gamma law's log age stays this far below overflow, which leaves room to multiply the age by any shape.
+_ROOM_FOR_SHAPE = 20
 
 
 @jax.jit
@@ -23,13 +32,15 @@ def normal_hazard(z: Array) -> tuple[Array, Array]:
 
     Far out, Mills' ratio is its asymptotic series (Abramowitz & Stegun 26.2.12).
     """
-    switch = 20.0 if z.dtype == jnp.float64 else 8.0
+    switch = _MILLS_FROM_DOUBLE if z.dtype == jnp.float64 else _MILLS_FROM_SINGLE
     near, far = jnp.minimum(z, switch), jnp.maximum(z, switch)
     tail = erfc(jnp.where(near < 0, -near, near) / math.sqrt(2)) / 2
     survival = jnp.where(near < 0, 1 - tail, tail)
     near_cumulative = -jnp.where(near < 0, log1p(-tail), log(tail))
     near_rate = jnp.exp(-near * near / 2) / (math.sqrt(2 * math.pi) * survival)
-    far_rate = far / polynomial(-1 / (far * far), [float(math.prod(range(1, 2 * n, 2))) for n in range(10)])
+    far_rate = far / polynomial(
+        -1 / (far * far), [float(math.prod(range(1, 2 * n, 2))) for n in range(_MILLS_TERMS)]
+    )
     far_cumulative = far * far / 2 + log(math.sqrt(2 * math.pi) * far_rate)
     return choose(z <= switch, (near_cumulative, near_rate), (far_cumulative, far_rate))
 
@@ -40,8 +51,8 @@ def truncated_normal_hazard(start: Array) -> Callable[[Array], tuple[Array, Arra
     Where that difference of logarithms would cancel, the density is integrated by Gauss's rule.
     """
     before, first_rate = normal_hazard(start)
-    short = 0.5 / (1 - start)
-    nodes, weights = (column.tolist() for column in gauss_legendre(6))
+    short = _SHORT_CHANGE / (1 - start)
+    nodes, weights = (column.tolist() for column in gauss_legendre(_SHORT_NODES))
 
     def at(passed: Array) -> tuple[Array, Array]:
         cumulative, rate = normal_hazard(start + passed)
@@ -54,9 +65,11 @@ def truncated_normal_hazard(start: Array) -> Callable[[Array], tuple[Array, Arra
 
 def _stirling_log_peak(a: Array) -> Array:
     """a·ln a − a − ln Γ(a), by Stirling's series where those terms would cancel."""
-    large = jnp.maximum(a, 15)
+    large = jnp.maximum(a, _STIRLING_FROM)
     correction = polynomial(1 / (large * large), [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / large
-    return jnp.where(a > 15, log(large / (2 * math.pi)) / 2 - correction, a * log(a) - a - gammaln(a))
+    return jnp.where(
+        a > _STIRLING_FROM, log(large / (2 * math.pi)) / 2 - correction, a * log(a) - a - gammaln(a)
+    )
 
 
 class _Fraction(NamedTuple):
@@ -100,7 +113,7 @@ def gamma_hazard(a: Array) -> Callable[[Array], tuple[Array, Array]]:
     log_peak = _stirling_log_peak(a)
 
     def at(x: Array) -> tuple[Array, Array]:
-        x = jnp.minimum(x, log_largest(x) - 20)
+        x = jnp.minimum(x, log_largest(x) - _ROOM_FOR_SHAPE)
         z = fusion_barrier(a * exp(x))
         log_density = log_peak - jnp.where(x < 1, a * x * (exprel(x) - 1), z - a * (1 + x))
         lower = z < a + 2

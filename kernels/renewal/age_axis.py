@@ -1,4 +1,8 @@
-"""A row's ages, on the axis of the curves that it shares."""
+"""Conversion between a row's ages and the log-age axis of the curves that it shares with other rows.
+
+Rows share curves if they differ only by a stretch of time, or by a failure-free age at the start of a cycle.
+With a discount rate r, a payment at age t counts for e^(−rt), and working time t for (1 − e^(−rt))/r.
+"""
 
 from typing import NamedTuple
 
@@ -44,18 +48,18 @@ class AgeAxis(NamedTuple):
         return jnp.exp(x + self.log_unit) + (0 if self.free_age is None else self.free_age)
 
     def value_at(self, age: Array | float) -> Array | float:
-        """What a payment after that much working time counts for."""
+        """The discount factor of a payment at that age."""
         if self.discount_rate is None:
             return 1.0
         return jnp.exp(self.discount_rate * ((0 if self.free_age is None else self.free_age) - age))
 
     def length_of(self, age: Array) -> Array:
-        """What that much working time counts for, in the unit of the curves."""
+        """The discounted length of that much working time, in the unit of the curves."""
         if self.discount_rate is not None:
             age = -expm1(-self.discount_rate * age) / self.discount_rate * self.value_at(0.0)
         return fusion_barrier(jnp.exp(jnp.log(age) - self.log_unit))
 
     def quiet_cycle(self, age: Array, costs: Costs) -> Outcome:
-        """One that is cut before anything can happen."""
+        """The outcome of a cycle that is cut at `age`, before anything can fail."""
         none = jnp.zeros_like(age)
         return Outcome.of(costs, Tally(none, none, none + self.value_at(age)), self.length_of(age))

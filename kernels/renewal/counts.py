@@ -1,4 +1,7 @@
-"""The choice among count limits k = 1, 2, …."""
+"""The choice among count limits k = 1, 2, …, where a system is replaced at its k-th failure.
+
+Of the limits whose cost rates tie with the least, the smallest is reported.
+"""
 
 from typing import Any
 

@@ -1,4 +1,13 @@
-"""What happens in a cycle, what it costs, and the result columns that follow."""
+"""The cost rate of a renewal cycle, which runs from one replacement to the next.
+
+By the renewal-reward theorem the long-run cost rate is K/L, the mean cost of a cycle over its mean length:
+
+    K = cost_repair·repairs + cost_failure·p_failure + cost_planned·p_planned
+    L = working time + the same sum with each event's downtime in place of its cost
+
+Here `repairs` is their mean number, and a cycle ends in a major failure or as planned with the chances
+`p_failure` and `p_planned`. With discounting, each event counts for its discount factor.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +18,8 @@ from ..base import Row
 from ..status import Status
 
 COSTS = ("cost_repair", "cost_planned", "cost_failure")
+# A ratio of costs must be this far above the least normal float, so that its products do not underflow.
+_UNDERFLOW_MARGIN = 1e18
 
 
 class Tally(NamedTuple):
@@ -54,7 +65,7 @@ class Costs(NamedTuple):
 
     def keep_their_digits(self, row: Row) -> Array:
         """Whether no cost is so far below a planned replacement that it has underflowed."""
-        least = jnp.finfo(self.repair.dtype).tiny * 1e18
+        least = jnp.finfo(self.repair.dtype).tiny * _UNDERFLOW_MARGIN
         lost = (
             (row["cost_repair"] > 0) & (self.repair < least),
             (row["cost_failure"] > 0) & (self.failure < least),
@@ -72,7 +83,7 @@ class Costs(NamedTuple):
 
     @property
     def lapse(self) -> int:
-        """The most that discounting can."""
+        """The most that discounting can take off the cost of a cycle: one planned replacement."""
         return 1 if self.discount else 0
 
     def of_repairs(self, repairs: Array) -> Array:
@@ -80,6 +91,7 @@ class Costs(NamedTuple):
         return self.repair * jnp.where(self.repair > 0, repairs, 0)
 
     def total(self, tally: Tally) -> Array:
+        """K, the mean cost of the cycle."""
         return self.of_repairs(tally.repairs) + self.failure * tally.p_failure + tally.p_planned
 
     def under_repair(self, repairs: Array) -> Array:
@@ -87,6 +99,7 @@ class Costs(NamedTuple):
         return self.stoppages.repair * jnp.where(self.stoppages.repair > 0, repairs, 0)
 
     def duration(self, tally: Tally, working: Array) -> Array:
+        """L, the mean length of the cycle with its stoppages."""
         if not self.stoppages:
             return working
         _, planned, failure = self.stoppages
@@ -95,10 +108,11 @@ class Costs(NamedTuple):
         )
 
     def least_before(self, tally: Tally) -> Array:
-        """A floor for the cost of a cycle that is cut at any earlier age."""
+        """A lower bound on K at all replacement ages up to that of `tally`."""
         return tally.p_planned + jnp.minimum(self.failure, 1) * tally.p_failure
 
     def longest_before(self, tally: Tally, working: Array) -> Array:
+        """An upper bound on L at all replacement ages up to that of `tally`."""
         return self.duration(tally._replace(p_planned=jnp.ones_like(working)), working)
 
     def unplanned(self, repairs: Array, failures: Array, working: Array | float) -> Array:
@@ -108,12 +122,12 @@ class Costs(NamedTuple):
         return failures + self.discount.per_repair * repairs + self.discount.rate * working
 
     def rise(self, repairs: Array, failures: Array, working: Array | float = 0.0) -> Array:
-        """What finitely many more of those add to the cycle's cost."""
+        """The change in K from finitely many more repairs, major failures and working time."""
         rise = self.repair * repairs + (self.failure - 1) * failures
         return rise - self.unplanned(repairs, 0 * failures, working) if self.discount else rise
 
     def stretch(self, repairs: Array, failures: Array, working: Array) -> Array:
-        """What they add to its length. That is below 0 if they spare it enough of a planned stoppage."""
+        """The change in L from the same. It is below 0 if they spare enough of a planned stoppage."""
         if not self.stoppages:
             return working
         repair, planned, failure = self.stoppages
@@ -125,7 +139,7 @@ class Costs(NamedTuple):
         )
 
     def endless_rate(self, repair_rate: Array) -> Array:
-        """The cost rate of nothing but repairs, at that rate for each unit of working time."""
+        """The cost rate of a cycle that never ends, with that many repairs per unit of working time."""
         if not self.stoppages:
             return self.of_repairs(repair_rate)
         return self.of_repairs(1 / (1 / repair_rate + self.stoppages.repair))

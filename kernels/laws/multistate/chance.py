@@ -1,4 +1,8 @@
-"""Probabilities that neither underflow nor lose their slope, and the arithmetic that composes them."""
+"""Probabilities that neither underflow nor lose their slope, and the arithmetic that composes them.
+
+A probability is held as size·e^scale, together with its derivative in ln t. Products add the scales, and sums
+take out the largest, as log-sum-exp does. So Λ = −ln P stays accurate long after P itself would be 0.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -15,6 +19,8 @@ from ...numerics.elementary import exp, log, log1p, log_largest
 Lines = Any
 # A sum of up to this many lines is written out, so that it fuses with the arithmetic around it.
 _SHORT = 8
+# The odds of failure are scaled by no more than the largest float to this power, well short of overflow.
+_MOST_ODDS_POWER = 0.3
 
 
 def deepest(dtype: Any) -> float:
@@ -99,7 +105,7 @@ def cumulative_hazard(levels: Chance, works: Lines) -> tuple[Array, Array]:
     """
     peak = lax.stop_gradient(peak_where(works, levels.scale))
     # Odds that would overflow leave a factor outside the logarithm, beside which the 1 no longer counts.
-    failed_peak = jnp.maximum(peak, -0.3 * log_largest(peak))
+    failed_peak = jnp.maximum(peak, -_MOST_ODDS_POWER * log_largest(peak))
     shares = jax.tree.map(
         lambda flag, s: _relative(s, jnp.where(flag, peak, failed_peak)), works, levels.scale
     )

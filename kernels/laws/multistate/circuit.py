@@ -1,4 +1,8 @@
-"""Evaluates a structure's sums of products: written out if they are few, and otherwise in a loop."""
+"""Evaluates the arithmetic circuit that takes elements' state probabilities to those of a system's levels.
+
+A wire carries a probability, and a gate is a sum of products of two wires. A small circuit is written out. A
+large one runs as a loop over rounds of independent gates, so that the program does not grow with it.
+"""
 
 import heapq
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""A multi-state system as a lifetime law."""
+"""A multi-state system as a lifetime law: Λ(t) = −ln P(performance at t ≥ demand) (Chen).
+
+Each element's state probabilities solve its Chapman-Kolmogorov equations, in closed form where its
+transitions have proportional hazards (`shared_clock`) and numerically otherwise (`tabulated`). The
+Lz-transform of the structure then gives the chance of each level of the system's performance.
+"""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +31,8 @@ DEMAND = Parameter("demand", "Least performance at which the system counts as wo
 
 # So few elements in closed form run faster one by one than stacked.
 _FEW_ELEMENTS = 3
+# Elements are padded to one size within bands of so many states, which trades wasted work for fewer stacks.
+_CLOSED_FORM_BAND, _TABULATED_BAND = 4, 8
 
 Method = Callable[[Stack, Row], Occupancy]
 
@@ -141,9 +148,9 @@ class Multistate:
             if size == 2:
                 groups.setdefault((single_step, size, alone), []).append(chain)
             elif len(clocks) == 1 and size <= MAX_STATES:
-                groups.setdefault((shared_clock, (size - 1) // 4, alone), []).append(chain)
+                groups.setdefault((shared_clock, (size - 1) // _CLOSED_FORM_BAND, alone), []).append(chain)
             elif clocks:
-                groups.setdefault((tabulated, (size - 1) // 8, chain.swept), []).append(chain)
+                groups.setdefault((tabulated, (size - 1) // _TABULATED_BAND, chain.swept), []).append(chain)
         return [
             (method, Stack(tuple(chains), max(len(chain.states) for chain in chains)))
             for (method, *_), chains in groups.items()

@@ -1,6 +1,7 @@
 """State probabilities in closed form, for elements whose transitions have proportional hazards.
 
-On their common clock u the probabilities are a row of exp(Q·u). In Newton's form of that exponential,
+On their common clock u the probabilities are a row of exp(Q·u), where Q is the element's matrix of
+transition rates. In Newton's form of that exponential,
 
     P_j(u) = Σ_k W_jk·π_k(u),
 
@@ -26,6 +27,8 @@ from .elements import Occupancy, Stack, pick, stacked_hazard
 MAX_STATES = 6
 # The share of its digits that the closed form may lose.
 _LOSS = 1 / 6
+# Once −ln P is this many times 1/ε, the factor in front of the exponential is lost in its rounding.
+_REMOTE = 64
 
 
 def _series_plan(order: int, dtype: Any) -> tuple[float, int]:
@@ -160,7 +163,7 @@ def shared_clock(stack: Stack, row: Row) -> Occupancy:
                 size = size * decay + weights[k, state] * scaled[k]
                 slope = slope * decay + flows[k, state] * scaled[k]
             scale = floored(jnp.where((u >= deepest(dtype)) & (decay_rate > 0), -jnp.inf, -decay_rate * u))
-            remote = scale < -64 / jnp.finfo(dtype).eps
+            remote = scale < -_REMOTE / jnp.finfo(dtype).eps
             return Chance(
                 scale, jnp.where(remote, 1, size), floored(jnp.where(remote, -decay_rate, slope) * speed)
             )

@@ -1,5 +1,8 @@
 """State probabilities of any element: ln P as piecewise polynomials in ln t, found once for a scenario.
 
+The Chapman-Kolmogorov equations are solved along ln t on panels of adaptive width, one state after another,
+by `collocation`. Each panel's Chebyshev coefficients go into a table, which Clenshaw's recurrence evaluates.
+
 Once −ln P is so large that only exponents count, a state is *remote*. The table then holds ln(−ln P), which
 is positive where ln P is not, and nearly straight, so that a few panels reach the largest float.
 """
@@ -20,6 +23,23 @@ from .elements import Occupancy, Stack, pick, stacked_hazard
 
 # Power-law tails are followed this far in ln t, and are straight lines beyond.
 _LAST_LOG_AGE = 1e7
+# The first panel starts this far below ln t = 0, and is this wide. It moves earlier until hazards are small.
+_FIRST_LEAD, _FIRST_WIDTH = 20, 10
+# Step control: the error is taken to grow with this power of the width. Then the usual safety factor, and the
+# least and most factors from one width to the next. These affect which panels are tried, not which pass.
+_ORDER = DEGREE - 4
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 3
+# Powers of the least normal float, chosen only to lie well apart: a floor under every rate, the probability
+# below which a young element's errors are ignored, and the one that every state must reach to be trusted.
+_RATE_FLOOR_POWER, _UNSEEN_POWER, _SEEN_POWER = 0.94, 0.6, 0.45
+# Short of overflow: the power of the deepest −ln P that drops a state, and of the cap that holds its hazards.
+_GONE_POWER, _HOLD_POWER = 0.99, 0.75
+# A remote entry's error is a relative one in ln P, so the allowance grows only this fast with the entry.
+_REMOTE_ALLOWANCE = 0.02
+# Held hazards put a table in doubt if a way out gained by so many tolerances while ln P still counted.
+_GAINING, _STILL_COUNTS = 100, -1e5
+# The table's error is reported as so many times the tolerance of one panel. A margin, and not derived.
+_ERROR_FACTOR = 4
 
 
 def max_panels(stack: Stack) -> int:
@@ -38,7 +58,7 @@ class _Resolution(NamedTuple):
     remote: float
 
 
-def _reach(dtype: Any) -> _Resolution:
+def _resolution(dtype: Any) -> _Resolution:
     return _Resolution(1e-12, 1e-30, 1e16) if dtype == jnp.float64 else _Resolution(1e-5, 1e-14, 1e8)
 
 
@@ -69,14 +89,14 @@ class _ChainPanel(NamedTuple):
 def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is_first: Array) -> _ChainPanel:
     """Advance ln P from `start`. Hazards are (source, target, chain, node), `rates` per panel length."""
     dtype = start.dtype
-    reach, nothing = _reach(dtype), -huge(dtype)
+    resolution, nothing = _resolution(dtype), -huge(dtype)
     log_tiny = math.log(jnp.finfo(dtype).tiny)
     exit_rates = total(rates.swapaxes(0, 1))
     spent = -floored(-total(cumulative.swapaxes(0, 1)))
     kept = floored(jnp.where(spent < deepest(dtype), start - (spent - spent[..., :1]), -jnp.inf))
     # The floor keeps the logarithm of a hazard that underflows smooth.
-    log_rates = log(rates + math.exp(0.94 * log_tiny))
-    remote = start < -reach.remote
+    log_rates = log(rates + math.exp(_RATE_FLOOR_POWER * log_tiny))
+    remote = start < -resolution.remote
 
     def next_state(logs: Array, state: Array) -> tuple[Array, Array]:
         feeds = jnp.asarray(linked)[:, state]
@@ -92,10 +112,12 @@ def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is
     entries = jnp.where(remote, log(-logs), logs)
     errors = unresolved(entries).at[1:].add(errors)
     # A young element's all but empty states, and states that are left at once, add to no sum.
-    unseen = (logs.max(-1, keepdims=True) < 0.6 * log_tiny) & (logs[0, :, -1:] > -1)
+    unseen = (logs.max(-1, keepdims=True) < _UNSEEN_POWER * log_tiny) & (logs[0, :, -1:] > -1)
     fleeting = exit_rates.min(-1, keepdims=True) > float(jnp.finfo(dtype).eps) ** -2
     slack = jnp.where((unseen | fleeting) & ~remote, 2 * ROUGH, 0)
-    allowed = reach.tolerance * (1 + jnp.abs(entries).min(-1, keepdims=True) * jnp.where(remote, 0.02, 1))
+    allowed = resolution.tolerance * (
+        1 + jnp.abs(entries).min(-1, keepdims=True) * jnp.where(remote, _REMOTE_ALLOWANCE, 1)
+    )
     excess = jnp.where(_is_gone(start), 0, errors / (allowed + slack))
     return _ChainPanel(
         logs, entries, lax.stop_gradient(largest(jnp.where(jnp.isnan(excess), jnp.inf, excess)))
@@ -104,7 +126,7 @@ def _panel(start: Array, cumulative: Array, rates: Array, linked: np.ndarray, is
 
 def _is_gone(logs: Array) -> Array:
     """Whether a state is near enough to the largest float to be dropped."""
-    return logs < -(deepest(logs.dtype) ** 0.99)
+    return logs < -(deepest(logs.dtype) ** _GONE_POWER)
 
 
 def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
@@ -125,21 +147,21 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
         rates = pick(jnp.where(rates > cap, cap, rates), slots)
         is_first = march.panels == 0
         panel = _panel(march.logs, pick(cumulative, slots), rates * march.step, linked, is_first)
-        too_late = is_first & (rates[..., :1].max((0, 1)) > _reach(dtype).first_hazard)
+        too_late = is_first & (rates[..., :1].max((0, 1)) > _resolution(dtype).first_hazard)
         exits = total(rates[..., -2:].swapaxes(0, 1))
-        overshoots = ((exits[1:, :, 1:] >= cap) & (march.logs[1:] > -_reach(dtype).remote)).any(0)
+        overshoots = ((exits[1:, :, 1:] >= cap) & (march.logs[1:] > -_resolution(dtype).remote)).any(0)
         excess = jnp.where(overshoots, jnp.inf, panel.excess)
         accepted = (excess <= 1) & ~too_late & ~march.finished
-        factor = jnp.clip(0.9 * jnp.exp(-log(excess) / (DEGREE - 4)), 0.2, 3)
+        factor = jnp.clip(_SAFETY * jnp.exp(-log(excess) / _ORDER), _LEAST_FACTOR, _MOST_FACTOR)
         end = march.position + march.step
         count = march.panels + accepted
         ends = jnp.where(accepted, panel.logs[..., -1:], march.logs)
         complete = (_is_gone(ends) | ~linked.any(1)).all(0) | (end > _LAST_LOG_AGE)
-        holds = (exits[..., 1:] > cap**0.75) & (ends > -_reach(dtype).remote)
+        holds = (exits[..., 1:] > cap**_HOLD_POWER) & (ends > -_resolution(dtype).remote)
         # Holding is harmless unless one way out was still gaining on the others, while the state counts.
         shares = rates[..., -2:] / exits[:, None]
-        gaining = (shares[..., 1:] > shares[..., :1] * (1 + 100 * _reach(dtype).tolerance)).any(1)
-        blurred = (holds & gaining & (ends > -1e5)).any(0)
+        gaining = (shares[..., 1:] > shares[..., :1] * (1 + _GAINING * _resolution(dtype).tolerance)).any(1)
+        blurred = (holds & gaining & (ends > _STILL_COUNTS)).any(0)
         entries = jnp.where(_is_gone(march.logs), math.log(deepest(dtype)) + 1, panel.entries)
         # A rejected panel is written too, in the place that the next attempt overwrites.
         place = chains, march.panels[:, 0]
@@ -160,8 +182,8 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
     padding = (np.arange(stack.size)[:, None] >= [len(chain.states) for chain in stack.chains])[..., None]
     start = _Tabulating(
         panels=column.astype(jnp.int32),
-        position=column - 20,
-        step=column + 10,
+        position=column - _FIRST_LEAD,
+        step=column + _FIRST_WIDTH,
         logs=jnp.where(padding, -deepest(dtype), column),
         peaks=jnp.where(padding, 0, column - cap),
         held=jnp.full(padding.shape, jnp.inf, dtype),
@@ -205,6 +227,8 @@ def tabulated(stack: Stack, row: Row) -> Occupancy:
         return [Chance(logs[..., n], jnp.ones_like(x), slopes[..., n]) for n in range(stack.size)]
 
     # A state that never fills beyond the range in which errors are ignored might still outlast the others.
-    never_seen = march.peaks < 0.45 * math.log(jnp.finfo(dtype).tiny)
+    never_seen = march.peaks < _SEEN_POWER * math.log(jnp.finfo(dtype).tiny)
     sound = (march.finished & ~march.doubtful & ~never_seen).all()
-    return Occupancy(at, jnp.where(sound, jnp.asarray(4 * _reach(dtype).tolerance, dtype), jnp.inf))
+    return Occupancy(
+        at, jnp.where(sound, jnp.asarray(_ERROR_FACTOR * _resolution(dtype).tolerance, dtype), jnp.inf)
+    )

@@ -1,4 +1,14 @@
-"""How well a panel's nodes resolve a process, and how wide the next panel should be."""
+"""Error estimates for one panel of the march, and the choice of the next panel's width.
+
+On a panel of log age x = ln t, each curve's slope is known at Gauss nodes, and so as a Legendre series. The
+last two terms estimate what the series leaves out. Three errors follow: in the integral over the panel, in
+the polynomial within it, and in the marginal cost that its derivative gives. The nodes must also recover the
+known rise of the cumulative hazard Λ (the clock), which shows any spike between them.
+
+Widths are controlled as the steps of an ODE solver are, and capped where a bend or a steep fall of t·S can be
+foreseen, S being the chance that a cycle is still running. The constants for widths were set by trial, for
+few rejected panels. A poor width costs time, since every panel is tested.
+"""
 
 from functools import reduce
 from typing import NamedTuple
@@ -9,7 +19,7 @@ from jax import Array
 
 from ...base import fusion_barrier
 from ...numerics.elementary import exp, log, log_largest
-from ...numerics.quadrature import combine, to_legendre
+from ...numerics.quadrature import LEGENDRE_DECAY, combine, to_legendre
 from ...status import tolerance_of
 from .process import NODES, WEIGHTS, Curves, LeastRates, Panel
 
@@ -20,6 +30,21 @@ _ORDER = 14
 _LONGEST_FALL = 60.0
 # About the largest such fall that a polynomial follows to the usual tolerance.
 _RESOLVED_FALL = 7.2
+# Step control: the share of the widest accurate width that is tried, the least and most factors from one
+# width to the next, the factor after a NaN, and the strongest narrowing that is taken to go on.
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR, _FACTOR_AFTER_NAN, _LEAST_TREND = 0.9, 0.2, 4, 0.25, 0.6
+# Until about this many failures are expected, a panel lets their number n grow by only this many times √n.
+_KNEE_FAILURES, _KNEE_STEP = 16, 2.8
+# A fall steepens faster than a parabola does, so its width is cut at this rate, to no less than this share.
+_STEEPENING_CUT, _LEAST_CUT = 0.2, 0.6
+# The share of `_RESOLVED_FALL` that the discount may take in one panel.
+_DISCOUNT_SHARE = 0.8
+
+# The tolerance over what a panel is allowed: at its end, where the errors of many panels add up, and within
+# it, where they do not. Tightness lowers the first only so far, which leaves it above rounding.
+_TOTAL_MARGIN, _POLYNOMIAL_MARGIN, _LEAST_TIGHTNESS = 50, 4, 1e-3
+# A safety factor, not derived, on the squared error of the series as an estimate of the integral's.
+_QUADRATURE_SAFETY = 30
 
 
 class Errors(NamedTuple):
@@ -34,7 +59,11 @@ class Errors(NamedTuple):
     @classmethod
     def allowed(cls, tightness: Array) -> "Errors":
         cost, age = tolerance_of(tightness)
-        return cls(cost / 50 * jnp.maximum(tightness, 1e-3), cost / 4 * tightness, age / 4 * tightness)
+        return cls(
+            cost / _TOTAL_MARGIN * jnp.maximum(tightness, _LEAST_TIGHTNESS),
+            cost / _POLYNOMIAL_MARGIN * tightness,
+            age / _POLYNOMIAL_MARGIN * tightness,
+        )
 
 
 class Rise(NamedTuple):
@@ -46,7 +75,7 @@ class Rise(NamedTuple):
     @classmethod
     def of(cls, slopes: Array, width: Array) -> "Rise":
         rise, before_last, last = (width * combine(TO_LEGENDRE[n], slopes) for n in (0, -2, -1))
-        return fusion_barrier(cls(rise, jnp.abs(last) + jnp.abs(before_last) / 3))
+        return fusion_barrier(cls(rise, jnp.abs(last) + jnp.abs(before_last) / LEGENDRE_DECAY))
 
 
 def rounding(panel: Panel, least_rates: LeastRates, law_error: Array | float) -> Array:
@@ -74,14 +103,14 @@ def hidden_hazard(panel: Panel, width: Array, lost: Array | float) -> Array:
 
 
 def faint(like: Array) -> float:
-    """Sizes below this have lost digits to underflow."""
+    """Sizes below this may have lost digits to underflow: the least normal float over ε, with a margin."""
     return float(jnp.finfo(like.dtype).tiny / jnp.finfo(like.dtype).eps ** 1.3)
 
 
 def quadrature_error(sums: Rise, total: Array) -> Array:
-    """Gauss's rule has twice the degree of the series, so about the square of its error."""
+    """The relative error of a rise. Gauss's rule has twice the series' degree, so squares its error."""
     share = sums.unresolved / (sums.rise + faint(total))
-    return sums.unresolved * jnp.minimum(30 * share, 1) / (total + faint(total))
+    return sums.unresolved * jnp.minimum(_QUADRATURE_SAFETY * share, 1) / (total + faint(total))
 
 
 def polynomial_errors(
@@ -116,16 +145,18 @@ class Pace(NamedTuple):
 
     def after(self, taken: Array, excess: Array) -> "Pace":
         """Panels that have been narrowing are taken to go on doing so (Gustafsson's predictive control)."""
-        widest = taken * jnp.where(jnp.isnan(excess), 0.25, jnp.clip(1 / excess, 0.2, 4))
-        trend = jnp.where(excess <= 1, jnp.clip(widest / self.widest, 0.6, 1), 1)
-        return Pace(0.9 * trend * widest, jnp.where(excess <= 1, widest, self.widest))
+        widest = taken * jnp.where(
+            jnp.isnan(excess), _FACTOR_AFTER_NAN, jnp.clip(1 / excess, _LEAST_FACTOR, _MOST_FACTOR)
+        )
+        trend = jnp.where(excess <= 1, jnp.clip(widest / self.widest, _LEAST_TREND, 1), 1)
+        return Pace(_SAFETY * trend * widest, jnp.where(excess <= 1, widest, self.widest))
 
 
 def width_at_the_knee(panel: Panel, intensity_growth: Array) -> Array:
-    """The curves bend over the first few failures, and the panels before give no warning of it."""
+    """A cap on the width over the first few failures, where the curves bend with no warning."""
     clock, rate = panel.clock[-1], panel.clock_rate[-1]
-    width = log(1 + 2.8 / jnp.sqrt(intensity_growth * clock)) * clock / rate
-    return jnp.where((intensity_growth * clock < 16) & (width > 0), width, jnp.inf)
+    width = log(1 + _KNEE_STEP / jnp.sqrt(intensity_growth * clock)) * clock / rate
+    return jnp.where((intensity_growth * clock < _KNEE_FAILURES) & (width > 0), width, jnp.inf)
 
 
 def width_of_fall(panel: Panel, exit_rate: Array, tightness: Array) -> Array:
@@ -134,9 +165,11 @@ def width_of_fall(panel: Panel, exit_rate: Array, tightness: Array) -> Array:
     steepening = jnp.fmax((1 - panel.clock_rate[-2] / rate) / (panel.x[-1] - panel.x[-2]), 0)
     decay = exit_rate * rate - 1
     width = 2 * fall / (decay + jnp.sqrt(decay * decay + 2 * fall * steepening * exit_rate * rate))
-    return jnp.where(width > 0, width * jnp.maximum(1 - 0.2 * steepening * width, 0.6), jnp.inf)
+    return jnp.where(
+        width > 0, width * jnp.maximum(1 - _STEEPENING_CUT * steepening * width, _LEAST_CUT), jnp.inf
+    )
 
 
 def width_of_discount(spent: Array, tightness: Array) -> Array:
-    """The same for t·e^(−rt), from where rt is `spent`."""
-    return log(1 + 0.8 * _RESOLVED_FALL * exp(log(tightness) / _ORDER) / spent)
+    """The width over which t·e^(−rt) falls by as much as can be resolved, from where rt is `spent`."""
+    return log(1 + _DISCOUNT_SHARE * _RESOLVED_FALL * exp(log(tightness) / _ORDER) / spent)

@@ -1,7 +1,13 @@
-"""Integration of a process's curves along log age, in panels whose width follows the error.
+"""Adaptive integration of a process's curves along log age.
 
-No cost enters, and every quantity is relative, so neither the unit of time nor the steepness of the law
-matters.
+The curves are the mean length of a cycle and its mean number of failures, as functions of the replacement age
+T. With S the chance that a cycle is still running and x = ln t, the length is ∫ t·S dx. The march integrates
+such slopes from left to right, one panel of Gauss nodes at a time. A panel whose estimated error is too large
+is tried again, narrower. The march ends at a given age, or once the rest of the cycle is negligible, or, if
+the cycle never ends, once a curve is large enough for `tail` to bound the rest.
+
+The clock is the cumulative hazard Λ(t). No cost enters, and every quantity is relative, so neither the unit
+of time nor the steepness of the law matters.
 """
 
 from collections.abc import Callable
@@ -21,7 +27,7 @@ from .accuracy import Errors, Pace, Rise
 from .process import NODES, Curves, LeastRates, Panel, PanelReading, Process
 from .start import find_start
 
-# Single precision gives up sooner, since what it leaves is done in double.
+# Tries at a panel in one march. Single precision gives up sooner, since what it leaves is done in double.
 _MAX_ATTEMPTS = {"float64": 8000, "float32": 150}
 # The marginal cost is resolved until what is to come is this many times the negligible share.
 _SLACK = 100
@@ -29,6 +35,24 @@ _SLACK = 100
 _LATEST_DISCOUNT = 3.0
 # Panels can be this much wider where only their sums are wanted.
 _WITHOUT_POLYNOMIALS = 1.3
+# Margins in log age by which the curves overlap a row's own age, and the age at which the hazard begins.
+_PAST_OWN_AGE, _BEFORE_HAZARD = 1e-3, 0.1
+# Curves are kept from no later than this log age, even if Λ is still tiny there.
+_LATEST_FIRST = 50
+# The error of the start is kept this many times below that of a panel.
+_START_MARGIN = 10
+# A march gives up once its error is this many times the tolerance, which no caller accepts.
+GIVE_UP_FACTOR = 100
+# The lead-in, up to where curves are kept, is one panel, or two with discounting. Their shares of it are just
+# over 1 and ½, so that rounding leaves no sliver.
+_LEAD_IN, _DISCOUNTED_LEAD_IN = 1.01, 0.51
+# The last terms of a state's series are taken to overstate the error of its integral this much. Empirical.
+_STATE_ERROR_EXCESS = 300
+# A panel narrower than this share of the planned width was cut short by a stop, and not by rounding.
+_CUT_SHORT = 0.99
+# The first panel that is kept: the rise of ln Λ in it, its greatest width, and how many times wider the step
+# control is told that it could have been, so as to expect narrowing. Set by trial, for few rejected panels.
+_FIRST_RISE, _FIRST_WIDEST, _FIRST_HEADROOM = 3.2, 3.5, 2.1
 
 Notes = TypeVar("Notes")
 
@@ -39,7 +63,10 @@ def vast(like: Array) -> float:
 
 
 def horizon(like: Array) -> float:
-    """The log age up to which an endless cycle is followed."""
+    """The log age up to which an endless cycle is followed: 1e246 lifetimes in double precision.
+
+    A length of that size is still below `vast`, in single precision too.
+    """
     return min(0.8 * log_largest(like), log_largest(like) - 26)
 
 
@@ -91,7 +118,7 @@ class Point(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A panel from one point to the next, which is good enough if its `excess` of width is at most 1."""
+    """One try at a panel. `excess` is its width over the widest that is accurate enough."""
 
     before: Point
     after: Point
@@ -129,13 +156,13 @@ class March:
         self.limit = self.process.limit()
         self.allowed = Errors.allowed(reach.tightness)
         own = lax.stop_gradient(self.hazard.log_age(reach.own_age))
-        self.horizon = jnp.maximum(horizon(own), jnp.where(jnp.isinf(own), 0, own + 1e-3))
+        self.horizon = jnp.maximum(horizon(own), jnp.where(jnp.isinf(own), 0, own + _PAST_OWN_AGE))
         self.last = jnp.where(self.limit.endless & jnp.isinf(self.latest), self.horizon, self.latest)
-        first = jnp.minimum(jnp.minimum(own - 1, self.last - 1), 50)
+        first = jnp.minimum(jnp.minimum(own - 1, self.last - 1), _LATEST_FIRST)
         if self.hazard.kinks:
             # The best age may be the last at which nothing has happened.
             first = jnp.minimum(
-                first, jnp.where(jnp.isinf(self.hazard.begins), first, self.hazard.begins - 0.1)
+                first, jnp.where(jnp.isinf(self.hazard.begins), first, self.hazard.begins - _BEFORE_HAZARD)
             )
         if self.discount is not None:
             first = jnp.minimum(first, jnp.log(_LATEST_DISCOUNT / self.discount))
@@ -144,7 +171,7 @@ class March:
             reach.first_clock / intensity_growth,
             first,
             intensity_growth,
-            self.allowed.total / 10,
+            self.allowed.total / _START_MARGIN,
             self.discount,
         )
         # A discounted tail is resolved to its end, since failures can outlast the cycle's length.
@@ -156,7 +183,7 @@ class March:
         notes: Any = (),
         skip: Array | bool = False,
     ) -> tuple[Point, Any]:
-        """March as far as matters. `note` sees each step, and whether it is kept; it can end the march."""
+        """March to the end. `note` sees each try at a panel, and whether it is kept; it can end the march."""
 
         def attempt(progress: _MarchState) -> _MarchState:
             point, pace = progress.point, progress.pace
@@ -166,12 +193,11 @@ class March:
             pace = self._next_pace(pace, step)
             point = choose(accepted, step.after, point)
             done = progress.done | is_full | self._has_ended(point) | ~(point.x + pace.width > point.x)
-            done |= ~(point.error < 100 * tolerance_of(point.x).cost)
+            done |= ~(point.error < GIVE_UP_FACTOR * tolerance_of(point.x).cost)
             return _MarchState(point, pace, done, progress.attempts + 1, notes)
 
         start = self.start
-        # Discounted curves take two panels to lead in.
-        share = 1.01 if self.discount is None else 0.51
+        share = _LEAD_IN if self.discount is None else _DISCOUNTED_LEAD_IN
         width = jnp.where(start.x < start.first, share * (start.first - start.x), 1)
         end = lax.while_loop(
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
@@ -183,7 +209,7 @@ class March:
         return end.point, end.notes
 
     def run_whole(self) -> Point:
-        """The end of the march alone. A limit that is known without it saves the trouble."""
+        """The end of the march alone. The march is skipped where the limit T → ∞ is known without it."""
         limit = self.limit
         is_known = limit.endless & ~jnp.isnan(limit.repair_rate) & (self.hazard.tail_index > 0)
         if self.discount is not None:
@@ -222,6 +248,7 @@ class March:
         return jnp.where(free < stop, free, stop)
 
     def _step(self, before: Point, end: Array) -> Step:
+        """Integrate from `before` to log age `end`, and estimate the errors."""
         width = end - before.x
         x = end - width * jnp.asarray(1 - NODES, end.dtype)
         panel = Panel(x, *fusion_barrier(self.hazard.at(x)), before.clock)
@@ -264,6 +291,7 @@ class March:
         return Step(before, after, panel, slopes, errors, fusion_barrier(lax.stop_gradient(excess)))
 
     def _noise(self, panel: Panel, least_rates: LeastRates) -> Array:
+        """The relative rounding error of the slopes, which narrower panels would not reduce."""
         noise, x = accuracy.rounding(panel, least_rates, self.hazard.error), panel.x[-1]
         if self.hazard.kinks:
             noise += self.hazard.coarseness * accuracy.rounding_after(panel, self.hazard.kinks)
@@ -275,6 +303,7 @@ class March:
     def _to_come(
         self, reading: PanelReading, totals: Curves[Array], slopes: Curves[Array], clock_rate: Array
     ) -> tuple[Array, Array | None]:
+        """The rest of the length, and with discounting of the failures, each over its total so far."""
         if self.discount is None:
             decay = reading.least_rates.exit_rate * clock_rate - 1
             return jnp.where(decay > 0, slopes.length / (totals.length * decay), jnp.inf), None
@@ -300,7 +329,10 @@ class March:
         in_tallies = reduce(jnp.maximum, sums.map(accuracy.quadrature_error, totals).present[1:])
         in_length = accuracy.quadrature_error(sums.length, length)
         share = jnp.fmin(sums.length.rise / totals.length + before.to_come, 1)
-        total = jnp.maximum(in_length, jnp.where(is_clock, 0, in_tallies)) + in_state * share / 300
+        total = (
+            jnp.maximum(in_length, jnp.where(is_clock, 0, in_tallies))
+            + in_state * share / _STATE_ERROR_EXCESS
+        )
         hidden = accuracy.hidden_hazard(panel, width, self.hazard.rounding)
         total = fusion_barrier(total).max() + jnp.maximum(hidden - noise, 0)
         if not self.interpolates:
@@ -312,14 +344,15 @@ class March:
         return fusion_barrier(Errors(total, value, marginal))
 
     def _next_pace(self, pace: Pace, step: Step) -> Pace:
+        """The step control's next width, narrowed where the curves are about to bend or fall steeply."""
         after, taken = step.after, step.after.x - step.before.x
         proposed = pace.after(taken, step.excess)
         # A panel that a stop cut short says little about the next.
-        onward, widest = choose(taken < 0.99 * pace.width, pace, proposed)
+        onward, widest = choose(taken < _CUT_SHORT * pace.width, pace, proposed)
         stretch = 1 if self.interpolates else _WITHOUT_POLYNOMIALS
-        after_first = stretch * jnp.fmin(3.2 * after.clock / after.clock_rate, 3.5)
+        after_first = stretch * jnp.fmin(_FIRST_RISE * after.clock / after.clock_rate, _FIRST_WIDEST)
         onward, widest = choose(
-            after.x == self.start.first, (after_first, 2.1 * after_first), (onward, widest)
+            after.x == self.start.first, (after_first, _FIRST_HEADROOM * after_first), (onward, widest)
         )
         onward = jnp.fmin(
             onward, stretch * accuracy.width_at_the_knee(step.panel, self.process.intensity_growth)

@@ -1,4 +1,8 @@
-"""What a failure process gives the march along the age axis.
+"""The interface between a failure process and the march that integrates it along the age axis.
+
+The curves of a process are the mean length of a cycle and its mean number of failures, as functions of the
+replacement age. Given the nodes of a panel of ages, a process returns their slopes there. A major failure
+ends the cycle, and a minor one is repaired.
 
 A process knows nothing of costs. It describes one policy for each count limit k = 1, 2, … that it covers, or
 the single policy with no count limit, and its arrays end with an axis of those policies. Ages are on the
@@ -23,7 +27,7 @@ Each = TypeVar("Each")
 
 
 class Curves(NamedTuple, Generic[Each]):
-    """One thing for each function of the replacement age of which a cost rate is made."""
+    """A value for each curve: the functions of the replacement age of which a cost rate is made."""
 
     length: Each
     # Failures of either kind, and those that are repaired if they are minor. Under count limits the latter
@@ -56,7 +60,7 @@ class Panel(NamedTuple):
 
 
 class LeastRates(NamedTuple):
-    """Rates per unit of the clock, at the end of a panel, below which the process never falls again."""
+    """Lower bounds on rates per unit of the clock, which hold from the end of a panel onwards."""
 
     # Of the end of a cycle that is still running.
     exit_rate: Array
@@ -80,7 +84,7 @@ class PanelReading(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """A cycle that no age ends."""
+    """The limit of a cycle as the replacement age tends to infinity."""
 
     tally: Tally
     # Whether its mean length is infinite, and then the limit of repairs per unit of time: NaN if only a

@@ -1,4 +1,8 @@
-"""A given age so early that a second failure need not be counted. It needs no curves."""
+"""The cost rate at a given age T so early that a second failure need not be counted.
+
+The working time of a cycle is then T, and its mean number of failures is the cumulative hazard Λ(T). No
+curves are needed.
+"""
 
 from dataclasses import dataclass
 
@@ -14,10 +18,13 @@ from ..cycle import Outcome, status_of
 from ..economy import PLAIN, Economy
 from .pricers import outputs_of
 
+# The error is only estimated to its order, so it must be this many times below the tolerance.
+_ERROR_MARGIN = 20
+
 
 @dataclass(frozen=True)
 class SmallAge:
-    """L = T and Λ(T) failures, each wrong by a share of about Λ(T) times the process's `intensity_growth`."""
+    """Both are wrong by a share of about Λ(T) times the process's `intensity_growth`."""
 
     source: CurveSource
     economy: Economy = PLAIN
@@ -52,7 +59,9 @@ class SmallAge:
             # The failures are counted as if they came at once.
             early = clock * (1 - axis.value_at(row["T"]))
             error += outcome.error_from_planned(costs, early * (1 + costs.repair + costs.failure))
-        trusted = (error < tolerance_of(clock).cost / 20) & outcome.is_representable(row, axis.log_unit)
+        trusted = (error < tolerance_of(clock).cost / _ERROR_MARGIN) & outcome.is_representable(
+            row, axis.log_unit
+        )
         outputs = {
             "T": row["T"],
             "saving": jnp.nan * clock,

@@ -1,4 +1,9 @@
-"""One row's view of its process's curves, for each of the policies that the row may choose."""
+"""Reads one row's curves from the shared table, and applies its costs to them.
+
+The table has the working time and the failures of a cycle as Bernstein polynomials on panels of log age. The
+cost K and the length L of a cycle are linear in those, so their control points are weighted sums of the
+table's. A policy is one of the count limits that the row may choose.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -153,7 +158,7 @@ class Lookup:
         return fusion_barrier((in_cost if costs.discount else in_cost._replace(length=None), in_length))
 
     def glance(self, panel: Array, costs: Costs) -> PricedPanel:
-        """One panel for all policies, read straight from the table by the one loop that uses it."""
+        """K and L on one panel for all policies, read straight from the table by the loop that uses them."""
         slot, prices = self._slot(panel), self._prices(costs)
         tally, length = self._start(slot)
         rises_at = traced_once(lambda point: self._priced_rises(slot, point, prices))

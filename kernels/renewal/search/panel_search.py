@@ -1,7 +1,8 @@
 """The cost rate C = K/L within one panel, where the cost K and the length L are polynomials.
 
-For any level g, K − g·L is a polynomial with the control points Kᵢ − g·Lᵢ, and it is negative exactly where
-C < g. So the least of them bounds C from below, and C dips under g no more often than they dip under 0.
+Both are in Bernstein form. For any level g, K − g·L has the control points Kᵢ − g·Lᵢ, and it is negative
+exactly where C < g. So the least of them gives a lower bound (a floor) for C, and C dips under g no more
+often than they dip under 0. That rules out whole panels, and proves a local minimum the least in its panel.
 """
 
 from functools import reduce
@@ -16,6 +17,8 @@ from ...numerics.search import minimise
 from .lookup import PricedPanel, ScaledPanel
 
 _MAX_STEPS = 100
+# The level that tests a minimum is this many roundings above it, so that C surely dips under it there.
+_ROUNDINGS_ABOVE = 32
 
 
 def _lesser(a: Array, b: Array) -> Array:
@@ -24,7 +27,7 @@ def _lesser(a: Array, b: Array) -> Array:
 
 
 def floor_of(panel: PricedPanel) -> Array:
-    """A floor for C throughout the panel. It is exact where the least control point is at an end."""
+    """A lower bound on C throughout the panel. It is exact where the least control point is at an end."""
     cost, length, cost_rises, length_rises, is_plain = panel
     per_length, per_longest = 1 / length, 1 / (length + length_rises[-1])
     level = _lesser(cost * per_length, (cost + cost_rises[-1]) * per_longest)
@@ -96,7 +99,7 @@ def appraise(
 
     def heights() -> list[Array]:
         sizes = jnp.abs(cost_rise) + jnp.abs(panel.cost_rises[-1]) + ratio * jnp.abs(panel.length_rises[-1])
-        level = cost_rise - ratio * length_rise + 32 * jnp.finfo(place.dtype).eps * sizes
+        level = cost_rise - ratio * length_rise + _ROUNDINGS_ABOVE * jnp.finfo(place.dtype).eps * sizes
         pairs = zip(panel.cost_rises, panel.length_rises, strict=True)
         return [-level, *(k - ratio * ell - level for k, ell in pairs)]
 

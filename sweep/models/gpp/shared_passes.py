@@ -29,9 +29,15 @@ _WIDE = Reach(first_clock=1e-12, largest=1e30, tightness=0.03)
 _WIDE_FOR_A_GIVEN_AGE = _WIDE._replace(largest=math.inf)
 _OWN = _WIDE._replace(largest=math.inf, negligible=0.0, tightness=1e-3)
 _FINEST = _WIDE._replace(negligible=1e-15, tightness=1e-7)
+# Room in the table for the tries at a panel of one such process.
 _WIDE_SLOTS, _OWN_SLOTS = 320, 2048
 # For a march that ends at the row's own age.
 OWN_MARCH = Reach(largest=math.inf)
+# A row's own curves begin where failures add only this share to the cost of a planned replacement, and this
+# many times earlier for what they add to its stoppage, but not so early that Λ is near underflow.
+_FIRST_COST_SHARE, _STOPPAGE_FACTOR, _LEAST_FIRST_CLOCK = 1e-4, 1e7, 1e-280
+# An age that adds this share to the length of a cycle changes its cost rate by a hundredth of a tie.
+_TIED_SHARE = 1e-11
 
 _PRICED = (*Economy(discounts=True, stops=True).inputs, "T", "k", "T_min", "T_max", "cost_rate", MOST_COUNT)
 
@@ -107,7 +113,11 @@ def _split(source: GppCurveSource, reach: Reach, columns: Columns) -> Split:
 
 
 def _kind(process: Columns) -> Any:
-    """A batch marches until its slowest process is done, and these decide how long that takes."""
+    """A sort key that puts like processes in one batch, which marches until its slowest is done.
+
+    Its bits are, from the highest: whether p > 0, then m and √p in 16 classes each, then θ in 8. The classes
+    are rough, and affect only the time taken.
+    """
     p = process["p"]
     delay, ending, harm = (
         np.minimum(value, most).astype(np.uint16)
@@ -135,13 +145,15 @@ def _split_alone(source: GppCurveSource, economy: Economy, reach: Reach, age: st
         if age != "given":
             # A cycle has this length before anything can happen, and ages that add so little tie with it.
             quiet = free + (prices["downtime_planned"] if economy.stops and not economy.availability else 0)
-            own_age = np.where(quiet > 0, np.minimum(own_age, 1e-11 * quiet), own_age)
+            own_age = np.where(quiet > 0, np.minimum(own_age, _TIED_SHARE * quiet), own_age)
         own_age = np.exp(np.log(np.where(own_age > 0, own_age, np.inf)) - prices["log_scale"])
         if age != "given" and economy.stops and not economy.availability:
             # So must the stoppages after the first failures.
             repair, planned, failure = (prices[name] for name in DOWNTIMES)
-            dearest = np.fmax(dearest, np.where(planned > 0, 1e7 * np.maximum(repair, failure) / planned, 0))
-        first_clock = np.clip(1e-4 / dearest, 1e-280, reach.first_clock)
+            dearest = np.fmax(
+                dearest, np.where(planned > 0, _STOPPAGE_FACTOR * np.maximum(repair, failure) / planned, 0)
+            )
+        first_clock = np.clip(_FIRST_COST_SHARE / dearest, _LEAST_FIRST_CLOCK, reach.first_clock)
     return Split(
         {**process, **reach._replace(first_clock=first_clock, own_age=own_age).columns}, prices, kind
     )
