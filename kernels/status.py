@@ -16,6 +16,10 @@ STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 # Policies whose cost rates differ by less than this, relatively, tie: the simpler one is reported.
 TIE = 1e-9
+# A bound may fall short by a tie over this, so that rounding does not put an exact tie in doubt.
+TIE_MARGIN = 10
+# The cost rate with no planned replacement, which only `saving` needs, may err by so many tolerances.
+SAVING_SLACK = 10
 # A precision can judge ties if its tolerance is within so many of them. Double is, and single is not.
 _JUDGES_TIES = 100
 

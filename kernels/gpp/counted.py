@@ -81,7 +81,7 @@ class _CountLimited:
         tally = whole_cycle_tally(self.polya.p, self.capacity)
         return process_limit(self.hazard, self.polya, tally, jnp.ones_like(self.polya.p))
 
-    def lingers(self, totals: Curves[Array]) -> Array:
+    def repairs_to_come(self, totals: Curves[Array]) -> Array:
         return jnp.zeros_like(self.polya.p)
 
     def _reading(

@@ -49,7 +49,7 @@ class Discounted:
     def tally(self, totals: Curves[Array], survival: Array) -> Tally:
         return self.plain.tally(totals, survival)
 
-    def lingers(self, totals: Curves[Array]) -> Array:
+    def repairs_to_come(self, totals: Curves[Array]) -> Array:
         return jnp.zeros_like(self.p)
 
     def advance(self, state: Any, panel: Panel) -> tuple[Any, PanelReading]:

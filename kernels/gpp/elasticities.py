@@ -1,7 +1,9 @@
 """Elasticities of rows that are already solved.
 
-d ln C / d ln x follows from the envelope theorem, and d ln T / d ln x from implicit differentiation of ψ = C,
-or of the limit on risk where that sets T.
+For a parameter x, the cost rate's d ln C / d ln x follows from the envelope theorem: the best age T can be
+held still. d ln T / d ln x follows from implicit differentiation of ψ = C, where ψ is the marginal cost of
+keeping the system, or of the limit on risk where that sets T.
+
 Logarithms are what is differentiated, since the derivative of a quotient squares its divisor.
 """
 
@@ -19,7 +21,7 @@ from ..numerics.elasticities import log_derivatives
 from ..numerics.elementary import exprel, softplus
 from ..parameters import Number
 from ..renewal.age_axis import AgeAxis
-from ..renewal.curves.march import vast
+from ..renewal.curves.march import GIVE_UP_FACTOR, near_overflow
 from ..renewal.curves.process import repairs_and_major_failures
 from ..renewal.curves.tail import find_tail
 from ..renewal.economy import PLAIN, Economy, Terms
@@ -103,7 +105,7 @@ class MarchedCycle:
             )
         balance = jnp.log(jnp.abs(costs.rise(*rates))) - jnp.log(jnp.abs(costs.stretch(*rates))) - log_cost
         balance *= jnp.where(has_rates, 1, jnp.nan)
-        is_there = ((point.x >= march.last) | ~point.live) & (tail.length < vast(point.x))
+        is_there = ((point.x >= march.last) | ~point.live) & (tail.length < near_overflow(point.x))
         log_cost, error = choose(
             jnp.isinf(march.latest),
             (log_limit, limit_error),
@@ -111,7 +113,7 @@ class MarchedCycle:
         )
         policy: Any = jnp.asarray(row.get("k", 1) - 1, jnp.int32)
         log_cost = log_cost[policy] + jnp.log(row["cost_planned"]) - march.hazard.log_unit
-        return log_cost, balance[policy], error[policy] < 100 * tolerance_of(log_cost).cost
+        return log_cost, balance[policy], error[policy] < GIVE_UP_FACTOR * tolerance_of(log_cost).cost
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,10 @@ START, END = "keep: start", "keep: end"
 _NODES, _DELAY_NODES = 4, 48
 # An Erlang law has under 1e-13 of its mass beyond so many standard deviations, and this much more.
 _DEVIATIONS, _SKEW = 8, 24
+# A step from time 0 is integrated over this much of ln x, below which less than rounding is left.
+_LONGEST_SPAN = 40
+# A cap that keeps the clock finite.
+_MOST_CLOCK = 1e300
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Keeping:
             for each in ((1 - p, p, none), (none, none, none + 1))
         )
         nodes, weights = gauss_legendre(_NODES)
-        span = jnp.minimum(log(end / start), 40)
+        span = jnp.minimum(log(end / start), _LONGEST_SPAN)
         inner = end * exp(-span * nodes)
         times = jnp.concatenate([inner, jnp.stack([start, end, none])])
 
@@ -70,7 +74,7 @@ class Keeping:
         clocks = fusion_barrier(clocks)
         harmless = row["m"] - row["current_failures"]
         factor = 1 + row["theta"] * jnp.maximum(-harmless, 0)
-        passed = fusion_barrier(jnp.clip(factor * (clocks[:-1] - clocks[-1]), 0, 1e300))
+        passed = fusion_barrier(jnp.clip(factor * (clocks[:-1] - clocks[-1]), 0, _MOST_CLOCK))
         process = Polya(row["theta"] / factor, p)
         process = process.thinned(costs.discount.per_repair) if costs.discount else process
         survival, failures = fusion_barrier(

@@ -1,4 +1,9 @@
-"""How a cycle ends when no age ends it: the limits as T → ∞."""
+"""The limits of a cycle of the generalised Pólya process as the replacement age T → ∞.
+
+If in the end the chance S that it is still running falls like e^(−decay·Λ), and t·λ tends to `tail_index`,
+its mean length is finite just where decay·tail_index > 1. If nothing ends it, repairs come at the rate
+λ·e^(θΛ), whose limit sets the cost rate.
+"""
 
 import jax
 import jax.numpy as jnp

@@ -2,6 +2,8 @@
 
 With no delay the major failure comes at the clock u(Y), where Y = −ln G(u) is a standard exponential. The
 mean of its age is a double-exponential rule in Y, whose accuracy, 5e-8 at worst, hardly depends on θ or p.
+Here G is the chance of no major failure by the clock u = Λ(t), as in `polya`. A count delay of m harmless
+repairs adds an Erlang wait on the clock, which takes a second rule.
 """
 
 from collections.abc import Callable
@@ -28,8 +30,10 @@ from .limits import discounted_limit, outruns_discount, unlimited_limit
 from .polya import Polya
 
 LONGEST_DELAY = 12
+# The rules' steps and ranges were set by trial, for the fewest nodes at the accuracy that `saving` needs.
 _EXPONENTIAL_RULE = double_exponential(0.28, -11, 12)
 _DISCOUNTED_RULE = double_exponential(0.24, -13, 14)
+# The rt past which the discount leaves less than rounding.
 _LAST_DISCOUNT = 40.0
 # The mean over Y is smooth in the delay's clock. This adds 1e-9 to the error, but is too coarse to judge it.
 _DELAY_RULE = double_exponential(0.39, -7, 8)
@@ -37,6 +41,11 @@ _DELAY_RULE = double_exponential(0.39, -7, 8)
 _ERLANG_RULE = double_exponential(0.22, -14, 19)
 # A heavier discount leaves only the earliest failures, for which the delay's rules have too few nodes.
 _MOST_LOST = 0.9
+# Empirical: the power of a coarse rule's error that is left where the integrand has a faint singularity, and
+# by how much its square overstates the error under a delay.
+_SINGULAR_POWER, _DELAY_ERROR_EXCESS = 1.25, 10
+# A rule ends by major failures, not by the discount, if their exponent reaches this share of its last node.
+_ENDED_SHARE = 0.99
 
 
 def inverse_of(law: Law, row: Row) -> Callable[[Array], Array]:
@@ -64,7 +73,7 @@ class DiscountedLife(NamedTuple):
 
 def _error_from(coarse: Array, is_entire: Array | bool) -> Array:
     """Halving the trapezium rule's step squares its error, unless a faint singularity has yet to show."""
-    return exp(jnp.where(is_entire, 2, 1.25) * log(coarse))
+    return exp(jnp.where(is_entire, 2, _SINGULAR_POWER) * log(coarse))
 
 
 def discounted_life(
@@ -107,7 +116,7 @@ def discounted_life(
 
     columns = np.log(nodes / nodes[-1]), weights * np.exp(nodes) / nodes, *ripple(len(nodes))
     sums = [power * each for each in weighted_sums(term, columns, like=rate)]
-    failures, lost, has_ended = sums[0], sums[-3], ended > 0.99 * nodes[-1]
+    failures, lost, has_ended = sums[0], sums[-3], ended > _ENDED_SHARE * nodes[-1]
     length = jnp.where(has_ended, polya.p * lost, 1 - polya.p * failures) / rate
     coarse = jnp.maximum(
         jnp.hypot(*sums[1:3]) / failures, jnp.where(has_ended, jnp.hypot(*sums[-2:]) / lost, 0)
@@ -199,7 +208,7 @@ class RisingLife:
             lost, coarse = delayed_mean(
                 lambda u: -expm1(-rate * exp(log_age(log(u)))), polya, row["m"], _EXPONENTIAL_RULE
             )
-            error = (coarse / jnp.minimum(lost, 1 - lost)) ** 2 / 10
+            error = (coarse / jnp.minimum(lost, 1 - lost)) ** 2 / _DELAY_ERROR_EXCESS
             return DiscountedLife(
                 lost / rate, (1 - lost) / polya.p, jnp.where(lost < _MOST_LOST, error, jnp.inf)
             )

@@ -1,7 +1,9 @@
 """The fast kernel: policy `age`, no delay, and a hazard that never falls.
 
-The cost rate then has at most one minimum, and no global scan is needed. Any row that is not plainly settled
-is left to the general kernel.
+The cost rate then has at most one minimum, at the root of the equation in `rising_cycle`, and no global
+search is needed. Searches with a coarse Gauss rule bring s = ln Λ(T) near it. The full rule is applied there
+once, and Hermite's rule carries its integrals through the last steps. Any row that is not plainly settled is
+left to the general kernel.
 """
 
 from dataclasses import dataclass
@@ -17,15 +19,25 @@ from ..numerics.search import minimise
 from ..parameters import Columns
 from ..renewal.cycle import Outcome, saving, status_of
 from ..renewal.economy import PLAIN, Economy
-from ..status import tolerance_of
+from ..status import SAVING_SLACK, tolerance_of
 from .features import Feature
 from .polya import Polya
-from .rising_cycle import CycleSums, Form, RisingPoint, Scenario
+from .rising_cycle import CycleSums, Form, RisingPoint, RisingScenario
 
-_ROUGH_NODES, _NODES = 4, 20
+# Gauss nodes of the full rule. Then the nodes and the tolerance in s of the rough search before it, or of the
+# two that discounting and downtime take, since the guess knows nothing of them. All were set by trial.
+_NODES = 20
+_ROUGH_NODES, _ROUGH_TOLERANCE = 4, 0.1
+_TWO_ROUGH_SEARCHES = (3, 0.1), (6, 0.03)
+# Each of those two gets the steps of a whole search over this.
+_SHORT_SEARCH = 4
 _MAX_STEPS = {"newton": 8, "lbfgs": 40, "adam": 100}
 # Hermite's rule carries the integrals this far in s from where they were computed.
 _LONGEST_GAP = 0.03
+# Newton's last step squares the error in s, so a search stops at the root of the age's tolerance over this.
+_LAST_STEP_MARGIN = 30
+# Margins, not derived: of the tolerance over an estimated error, and of a saving over its own error.
+_ERROR_MARGIN, _SAVING_MARGIN = 10, 100
 
 
 def _nodes_for(law: Law) -> int:
@@ -59,7 +71,7 @@ class RisingAge:
 
     def __call__(self, row: Row) -> dict[str, Array]:
         hazard, terms = self.law.hazard(row), self.economy.terms(row)
-        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.form)
+        scenario = RisingScenario.of(self.law, terms, hazard.log_unit, self.form)
         row, p = terms.row, scenario.plain.p
         tolerance = tolerance_of(p)
         low, high = jnp.full_like(p, -jnp.inf), jnp.full_like(p, jnp.inf)
@@ -72,11 +84,11 @@ class RisingAge:
         # Rounding in the logarithms of the age and of the unit is magnified by the steepness of the cost.
         rounding = jnp.finfo(p.dtype).eps * (4 + jnp.abs(hazard.log_unit) + jnp.abs(point.s))
         error += rounding * (1 + jnp.abs(point.marginal) * sums.length / outcome.cycle_cost)
-        trusted &= (error < tolerance.cost / 10) & scenario.is_within_reach(point)
+        trusted &= (error < tolerance.cost / _ERROR_MARGIN) & scenario.is_within_reach(point)
         unplanned, in_unplanned = scenario.unplanned_rate(hazard, self.law.traits.exponent is not None)
         saved = saving(outcome.cost_rate, unplanned)
         outputs = outcome.in_user_units(row, hazard.log_unit)
-        outputs["saving"] = jnp.where(in_unplanned < 10 * tolerance.cost, saved, jnp.nan)
+        outputs["saving"] = jnp.where(in_unplanned < SAVING_SLACK * tolerance.cost, saved, jnp.nan)
         if terms.discount:
             plain = scenario.plain.tally(scenario.plain.moderate_exposure(jnp.exp(point.s)), published=False)
             outputs |= {"repairs": plain.repairs, "p_failure": plain.p_failure}
@@ -88,8 +100,8 @@ class RisingAge:
         if self.age != "given":
             # An error in L moves the root by that much over the slope of ln h.
             leverage = 1 + scenario.weights[1] / sums.length if terms.stoppages else 1
-            sharp = 10 * error * point.marginal < tolerance.age * point.marginal_slope * leverage
-            beats_never = saved > 100 * (tolerance.cost + in_unplanned)
+            sharp = _ERROR_MARGIN * error * point.marginal < tolerance.age * point.marginal_slope * leverage
+            beats_never = saved > _SAVING_MARGIN * (tolerance.cost + in_unplanned)
             trusted &= sharp & (point.marginal > 0) & (beats_never | (point.s >= high))
             if self.form.published:
                 trusted &= (scenario.costs.failure >= 1) | (p == 0)
@@ -97,7 +109,7 @@ class RisingAge:
         return outputs | {"error": error, "status": status_of(trusted, at_limit)}
 
     def _search(
-        self, scenario: Scenario, bounds: tuple[Array, Array]
+        self, scenario: RisingScenario, bounds: tuple[Array, Array]
     ) -> tuple[RisingPoint, CycleSums, Array, Array]:
         """The best age, the sums there, their error, and whether the search converged."""
 
@@ -124,12 +136,11 @@ class RisingAge:
         start, steps = scenario.guess(), _MAX_STEPS[self.optimizer]
         if scenario.integrates and self.age != "given":
             if self.economy == PLAIN:
-                start = improve(start, _ROUGH_NODES, 0.1, steps)[0].s
+                start = improve(start, _ROUGH_NODES, _ROUGH_TOLERANCE, steps)[0].s
             else:
-                # The guess knows nothing of discounting or downtime, so it takes two short searches.
-                for nodes, within in (3, 0.1), (6, 0.03):
-                    start = improve(start, nodes, within, steps // 4)[0].s
-        return improve(start, _nodes_for(self.law), tolerance_of(start).age ** 0.5 / 30, steps)
+                for nodes, within in _TWO_ROUGH_SEARCHES:
+                    start = improve(start, nodes, within, steps // _SHORT_SEARCH)[0].s
+        return improve(start, _nodes_for(self.law), tolerance_of(start).age ** 0.5 / _LAST_STEP_MARGIN, steps)
 
 
 @dataclass(frozen=True)
@@ -146,12 +157,12 @@ class RisingCycle:
 
     def logarithms(self, row: Row) -> tuple[Array, Array, Array]:
         hazard, terms = self.law.hazard(row), self.economy.terms(row)
-        scenario = Scenario.of(self.law, terms, hazard.log_unit, self.form)
+        scenario = RisingScenario.of(self.law, terms, hazard.log_unit, self.form)
         point = scenario.point(log(hazard.at(log(row["T"]) - hazard.log_unit)[0]))
         sums, error = scenario.sums(point, _nodes_for(self.law))
         tally = scenario.tally(point, sums)
         log_cost = log(scenario.costs.total(tally)) - log(scenario.costs.duration(tally, sums.length))
-        trusted = (error < tolerance_of(error).cost / 10) & scenario.is_within_reach(point)
+        trusted = (error < tolerance_of(error).cost / _ERROR_MARGIN) & scenario.is_within_reach(point)
         is_plain = scenario.costs.is_plain
         balance = log(point.marginal) - log_cost if is_plain else scenario.derivatives(point, sums)[0]
         return log_cost + log(terms.row["cost_planned"]) - hazard.log_unit, balance, trusted

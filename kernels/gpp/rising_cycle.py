@@ -30,7 +30,9 @@ from .polya import Poisson, Polya
 # With Λ = Λ(T)·σ⁴ the singularity of t(Λ) at 0 is mild enough for Gauss nodes in σ.
 _POWER = 4
 # The rule is trusted while θΛ(T) and −ln S(T) are below the first of these, and rT is below the second.
-_REACH, _DISCOUNT_REACH = 5.0, 16.0
+_MOST_EXPONENT, _MOST_DISCOUNT = 5.0, 16.0
+# Floors that keep the first guess finite for a constant hazard, and for harmless repairs.
+_LEAST_WEAR, _LEAST_HARM = 0.02, 1e-3
 
 
 class Form(NamedTuple):
@@ -62,7 +64,7 @@ class RisingPoint(NamedTuple):
     marginal_slope: Array
 
 
-class Scenario(NamedTuple):
+class RisingScenario(NamedTuple):
     log_age: Callable[[Array], Array]
     # The process as it is, and thinned by the discount on a repair's downtime.
     plain: Polya
@@ -71,7 +73,7 @@ class Scenario(NamedTuple):
     form: Form
 
     @classmethod
-    def of(cls, law: Law, terms: Terms, log_unit: Array, form: Form) -> "Scenario":
+    def of(cls, law: Law, terms: Terms, log_unit: Array, form: Form) -> "RisingScenario":
         row: Row = terms.row
         p = row["p"] if form.ends else jnp.zeros_like(row["p"])
         plain = (Polya if form.harms else Poisson)(row["theta"], p)
@@ -105,8 +107,8 @@ class Scenario(NamedTuple):
     def is_within_reach(self, point: RisingPoint) -> Array | bool:
         extent = jnp.maximum(self.process.theta * jnp.exp(point.s), self.process.p * point.exposure)
         if self.costs.discount:
-            extent = jnp.maximum(extent, self.rate * jnp.exp(point.x) * (_REACH / _DISCOUNT_REACH))
-        return extent < _REACH if self.integrates else True
+            extent = jnp.maximum(extent, self.rate * jnp.exp(point.x) * (_MOST_EXPONENT / _MOST_DISCOUNT))
+        return extent < _MOST_EXPONENT if self.integrates else True
 
     def _spending(self, u: Array) -> Array:
         """E times the rate of failures on the clock."""
@@ -220,9 +222,9 @@ class Scenario(NamedTuple):
         one = jnp.ones_like(self.process.p)
         _, stretch = jax.jvp(self.log_age, (0 * one,), (one,))
         theta, p = self.process
-        clock = 1 / (self.weights[0] * jnp.maximum(1 / stretch - 1, 0.02))
-        harm = theta * (1 - p) * clock / jnp.maximum(1 - stretch, 0.02)
-        return log(clock * log(1 + (harm + 1e-3)) / (harm + 1e-3))
+        clock = 1 / (self.weights[0] * jnp.maximum(1 / stretch - 1, _LEAST_WEAR))
+        harm = theta * (1 - p) * clock / jnp.maximum(1 - stretch, _LEAST_WEAR)
+        return log(clock * log(1 + (harm + _LEAST_HARM)) / (harm + _LEAST_HARM))
 
     def unplanned_rate(self, hazard: Hazard, is_power: bool) -> tuple[Array, Array | float]:
         """The cost rate with no planned replacement, and an estimate of its error if that can be large."""

@@ -58,7 +58,7 @@ class _Unlimited:
     def limit(self) -> Limit:
         return unlimited_limit(self.hazard, self.polya, self.published)
 
-    def lingers(self, totals: Curves[Array]) -> Array:
+    def repairs_to_come(self, totals: Curves[Array]) -> Array:
         if not self.published:
             return jnp.zeros_like(self.polya.p)
         # Chien & Chiang's eq. (4) has the share S^(1 − θ) to come.

@@ -17,11 +17,16 @@ from ..base import choose, fusion_barrier, while_any_row
 if TYPE_CHECKING:
     import optax
 
+# Searches run along logarithms or across one panel, where a longer step would only overshoot.
 _LONGEST_STEP = 2.0
 # After this many steps every second one bisects, so that any optimizer converges.
 _FREE_STEPS = 12
 # Newton's estimate of the distance left is believed only where the gradient is no larger than this.
 _ORDER_ONE = 1.0
+# Adam's first step, its decay at each step, and its momentum: tuned for a gradient of order one.
+_ADAM_STEP, _ADAM_DECAY, _ADAM_MOMENTUM = 0.5, 0.8, 0.3
+# A bracket has closed once it is this share of the tolerance.
+_CLOSED_SHARE = 1e-3
 
 
 class BracketState(NamedTuple):
@@ -73,7 +78,7 @@ def step_rule(name: str) -> "optax.GradientTransformation":
     if name == "lbfgs":
         return optax.lbfgs(memory_size=1, linesearch=None)
     if name == "adam":
-        return optax.adam(lambda count: 0.5 * 0.8**count, b1=0.3)
+        return optax.adam(lambda count: _ADAM_STEP * _ADAM_DECAY**count, b1=_ADAM_MOMENTUM)
     return newton()
 
 
@@ -124,7 +129,7 @@ def minimise(
         moved = jnp.clip(x + jnp.where(close, left, change), *bounds)
         # The bracket closes in on a jump, or on a root that rounding has made too flat for Newton's estimate.
         rises = jnp.where(gradient < 0, descent.rises, (gradient > 0) & (gradient < jnp.inf))
-        close |= rises & (state.high - state.low <= tolerance * 1e-3)
+        close |= rises & (state.high - state.low <= tolerance * _CLOSED_SHARE)
         return _Descent(jnp.where(found, x, moved), state, found | close, rises)
 
     x = jnp.clip(start, *bounds)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import choose
-from .curves.march import vast
+from .curves.march import near_overflow
 from .curves.tail import Tail
 from .cycle import Costs, Outcome
 
@@ -28,7 +28,7 @@ class TailBound(Protocol):
 
 def limit_of(tail: Tail, costs: Costs) -> tuple[Outcome, Array]:
     """The outcome at T = ∞, and the relative error of its cost rate."""
-    is_endless, working = tail.endless | (tail.length >= vast(tail.length)), tail.length
+    is_endless, working = tail.endless | (tail.length >= near_overflow(tail.length)), tail.length
     is_whole = is_endless
     if costs.discount:
         # Only a cycle that nothing ends has infinite repairs, and what is left of its length is known.

@@ -106,7 +106,7 @@ class Stack(NamedTuple):
         return slots
 
 
-def pick(values: Array, slots: np.ndarray, missing: float = 0.0) -> Array:
+def take_lines(values: Array, slots: np.ndarray, missing: float = 0.0) -> Array:
     """The lines `slots` of a matrix, and `missing` where a slot is −1."""
     if slots.ndim == 1 and slots[0] >= 0 and (np.diff(slots) == 1).all():
         return values[slots[0] : slots[-1] + 1]
@@ -121,7 +121,7 @@ def _column(numbers: Sequence[Number], row: Row) -> Array:
     if not names:
         return jnp.asarray(constants)
     slots = np.array([names.index(n) if isinstance(n, str) else -1 for n in numbers])
-    return pick(jnp.stack([row[name] for name in names])[:, None], slots) + constants
+    return take_lines(jnp.stack([row[name] for name in names])[:, None], slots) + constants
 
 
 def stacked_hazard(transitions: Sequence[Transition], row: Row) -> Hazard:
@@ -137,10 +137,10 @@ def stacked_hazard(transitions: Sequence[Transition], row: Row) -> Hazard:
     order = np.argsort(np.concatenate(list(lines.values())))
 
     def merge(parts: Sequence[Any]) -> Any:
-        return jax.tree.map(lambda *pieces: pick(jnp.concatenate(pieces), order), *parts)
+        return jax.tree.map(lambda *pieces: take_lines(jnp.concatenate(pieces), order), *parts)
 
     def at(x: Array) -> tuple[Array, Array]:
-        return merge([h.at(pick(x, np.array(i))) for h, i in zip(hazards, lines.values(), strict=True)])
+        return merge([h.at(take_lines(x, np.array(i))) for h, i in zip(hazards, lines.values(), strict=True)])
 
     log_unit, final_rate, tail_index = merge([(h.log_unit, h.final_rate, h.tail_index) for h in hazards])
     return Hazard(log_unit, at, final_rate, tail_index)

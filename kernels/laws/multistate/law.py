@@ -22,7 +22,7 @@ from ..plain import LAWS
 from .chance import CHANCES, EXPONENTS, Lines, cumulative_hazard, deepest, floored, peak_where, total
 from .circuit import Circuit
 from .collocation import DEGREE
-from .elements import Chain, Element, Occupancy, Stack, pick, stacked_hazard
+from .elements import Chain, Element, Occupancy, Stack, stacked_hazard, take_lines
 from .shared_clock import MAX_STATES, shared_clock, single_step
 from .structure import ONE, ROUNDING, Composer, Structure, branches
 from .tabulated import max_panels, tabulated
@@ -133,7 +133,7 @@ class Multistate:
                 hazard.final_rate > 0, hazard.final_rate * jnp.exp(log_unit - hazard.log_unit), 0
             )
             limits = jnp.concatenate([rate, hazard.tail_index], -1)
-            exponents.extend(floored(-total(pick(limits, stack.slots.swapaxes(0, 1)))))
+            exponents.extend(floored(-total(take_lines(limits, stack.slots.swapaxes(0, 1)))))
         limits = -total(list(map(total, map(peak_where, works, self._circuit(exponents, EXPONENTS)))))
         return jnp.where(limits < deepest(limits.dtype) / 2, limits, jnp.inf)
 

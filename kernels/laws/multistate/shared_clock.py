@@ -21,7 +21,7 @@ from jax import Array, lax
 from ...base import Row
 from ...numerics.elementary import exp, polynomial
 from .chance import Chance, deepest, floored, huge, largest, total
-from .elements import Occupancy, Stack, pick, stacked_hazard
+from .elements import Occupancy, Stack, stacked_hazard, take_lines
 
 # The program grows with the cube of the number of states. Larger elements are tabulated instead.
 MAX_STATES = 6
@@ -136,8 +136,10 @@ def shared_clock(stack: Stack, row: Row) -> Occupancy:
     clock = stacked_hazard([chain.transitions[0] for chain in stack.chains], row)
     hazard = stacked_hazard(stack.transitions, row)
     dtype = clock.log_unit.dtype
-    cumulative, _ = hazard.at(pick(clock.log_unit, stack.owners) - hazard.log_unit)
-    moves = pick(cumulative / pick(cumulative, np.searchsorted(stack.owners, stack.owners)), stack.slots)
+    cumulative, _ = hazard.at(take_lines(clock.log_unit, stack.owners) - hazard.log_unit)
+    moves = take_lines(
+        cumulative / take_lines(cumulative, np.searchsorted(stack.owners, stack.owners)), stack.slots
+    )
     exits = total(moves.swapaxes(0, 1))
     transient = max(chain.transient for chain in stack.chains)
     rates, weights = _newton_form(moves, exits, transient + 1)

@@ -19,7 +19,7 @@ from ...base import Row, while_any_row
 from ...numerics.elementary import log
 from .chance import Chance, deepest, floored, huge, largest, total
 from .collocation import DEGREE, NODES, ROUGH, advance, chebyshev_coefficients, unresolved
-from .elements import Occupancy, Stack, pick, stacked_hazard
+from .elements import Occupancy, Stack, stacked_hazard, take_lines
 
 # Power-law tails are followed this far in ln t, and are straight lines beyond.
 _LAST_LOG_AGE = 1e7
@@ -137,16 +137,16 @@ def _march(stack: Stack, row: Row) -> tuple[Array, _Tabulating]:
     sources = [move.source for move in stack.transitions]
     linked = (slots >= 0)[..., None]
     chains = np.arange(len(stack.chains))
-    origin = lax.stop_gradient(pick(hazard.log_unit, slots, jnp.inf).min((0, 1)))
-    shift = pick(origin, stack.owners) - hazard.log_unit
+    origin = lax.stop_gradient(take_lines(hazard.log_unit, slots, jnp.inf).min((0, 1)))
+    shift = take_lines(origin, stack.owners) - hazard.log_unit
 
     def attempt(march: _Tabulating) -> _Tabulating:
         x = march.position + march.step * NODES.astype(dtype)
         held = march.held[sources, stack.owners]
-        cumulative, rates = hazard.at(jnp.minimum(pick(x, stack.owners), held) + shift)
-        rates = pick(jnp.where(rates > cap, cap, rates), slots)
+        cumulative, rates = hazard.at(jnp.minimum(take_lines(x, stack.owners), held) + shift)
+        rates = take_lines(jnp.where(rates > cap, cap, rates), slots)
         is_first = march.panels == 0
-        panel = _panel(march.logs, pick(cumulative, slots), rates * march.step, linked, is_first)
+        panel = _panel(march.logs, take_lines(cumulative, slots), rates * march.step, linked, is_first)
         too_late = is_first & (rates[..., :1].max((0, 1)) > _resolution(dtype).first_hazard)
         exits = total(rates[..., -2:].swapaxes(0, 1))
         overshoots = ((exits[1:, :, 1:] >= cap) & (march.logs[1:] > -_resolution(dtype).remote)).any(0)

@@ -137,19 +137,19 @@ def excess_width(errors: Errors, allowed: Errors, fall: Array) -> Array:
     return jnp.maximum(jnp.exp(log(worst) / _ORDER), jnp.sqrt(jnp.maximum(fall, 0) / _LONGEST_FALL))
 
 
-class Pace(NamedTuple):
+class StepControl(NamedTuple):
     """The width of the next try, and the widest that the last accepted panel could have been."""
 
     width: Array
     widest: Array
 
-    def after(self, taken: Array, excess: Array) -> "Pace":
+    def after(self, taken: Array, excess: Array) -> "StepControl":
         """Panels that have been narrowing are taken to go on doing so (Gustafsson's predictive control)."""
         widest = taken * jnp.where(
             jnp.isnan(excess), _FACTOR_AFTER_NAN, jnp.clip(1 / excess, _LEAST_FACTOR, _MOST_FACTOR)
         )
         trend = jnp.where(excess <= 1, jnp.clip(widest / self.widest, _LEAST_TREND, 1), 1)
-        return Pace(_SAFETY * trend * widest, jnp.where(excess <= 1, widest, self.widest))
+        return StepControl(_SAFETY * trend * widest, jnp.where(excess <= 1, widest, self.widest))
 
 
 def width_at_the_knee(panel: Panel, intensity_growth: Array) -> Array:

@@ -23,7 +23,7 @@ from ...laws.hazard import Hazard
 from ...numerics.elementary import exprel, log_largest
 from ...status import tolerance_of
 from . import accuracy
-from .accuracy import Errors, Pace, Rise
+from .accuracy import Errors, Rise, StepControl
 from .process import NODES, Curves, LeastRates, Panel, PanelReading, Process
 from .start import find_start
 
@@ -57,7 +57,7 @@ _FIRST_RISE, _FIRST_WIDEST, _FIRST_HEADROOM = 3.2, 3.5, 2.1
 Notes = TypeVar("Notes")
 
 
-def vast(like: Array) -> float:
+def near_overflow(like: Array) -> float:
     """A curve beyond this counts as infinite. No law's Λ has overflowed by then."""
     return float(jnp.finfo(like.dtype).max) * 1e-10
 
@@ -65,7 +65,7 @@ def vast(like: Array) -> float:
 def horizon(like: Array) -> float:
     """The log age up to which an endless cycle is followed: 1e246 lifetimes in double precision.
 
-    A length of that size is still below `vast`, in single precision too.
+    A length of that size is still below `near_overflow`, in single precision too.
     """
     return min(0.8 * log_largest(like), log_largest(like) - 26)
 
@@ -94,7 +94,7 @@ class Reach(NamedTuple):
         return {f"reach: {name}": value for name, value in self._asdict().items()}
 
 
-class Point(NamedTuple):
+class MarchPoint(NamedTuple):
     """The march up to log age `x`. A policy that is no longer `live` keeps what it had at log age `left`."""
 
     x: Array
@@ -117,11 +117,11 @@ class Point(NamedTuple):
     failures_to_come: Array | None
 
 
-class Step(NamedTuple):
+class PanelAttempt(NamedTuple):
     """One try at a panel. `excess` is its width over the widest that is accurate enough."""
 
-    before: Point
-    after: Point
+    before: MarchPoint
+    after: MarchPoint
     panel: Panel
     slopes: Curves[Array]
     errors: Errors
@@ -129,8 +129,8 @@ class Step(NamedTuple):
 
 
 class _MarchState(NamedTuple):
-    point: Point
-    pace: Pace
+    point: MarchPoint
+    pace: StepControl
     done: Array
     attempts: Array
     notes: Any
@@ -179,10 +179,13 @@ class March:
 
     def run(
         self,
-        note: Callable[[Notes, Step, Array], tuple[Notes, Array | bool]] = lambda notes, *_: (notes, False),
+        note: Callable[[Notes, PanelAttempt, Array], tuple[Notes, Array | bool]] = lambda notes, *_: (
+            notes,
+            False,
+        ),
         notes: Any = (),
         skip: Array | bool = False,
-    ) -> tuple[Point, Any]:
+    ) -> tuple[MarchPoint, Any]:
         """March to the end. `note` sees each try at a panel, and whether it is kept; it can end the march."""
 
         def attempt(progress: _MarchState) -> _MarchState:
@@ -190,7 +193,7 @@ class March:
             step = self._step(point, self._panel_end(point, pace.width))
             accepted = fusion_barrier((step.excess <= 1) & ~progress.done)
             notes, is_full = note(progress.notes, step, accepted & (point.x >= self.start.first))
-            pace = self._next_pace(pace, step)
+            pace = self._next_widths(pace, step)
             point = choose(accepted, step.after, point)
             done = progress.done | is_full | self._has_ended(point) | ~(point.x + pace.width > point.x)
             done |= ~(point.error < GIVE_UP_FACTOR * tolerance_of(point.x).cost)
@@ -203,12 +206,14 @@ class March:
             lambda progress: any_row(~progress.done) & (progress.attempts < _MAX_ATTEMPTS[width.dtype.name]),
             traced_once(attempt),
             _MarchState(
-                *per_row((self._first_point(), Pace(width, width), jnp.asarray(skip))), jnp.int32(0), notes
+                *per_row((self._first_point(), StepControl(width, width), jnp.asarray(skip))),
+                jnp.int32(0),
+                notes,
             ),
         )
         return end.point, end.notes
 
-    def run_whole(self) -> Point:
+    def run_whole(self) -> MarchPoint:
         """The end of the march alone. The march is skipped where the limit T → ∞ is known without it."""
         limit = self.limit
         is_known = limit.endless & ~jnp.isnan(limit.repair_rate) & (self.hazard.tail_index > 0)
@@ -216,13 +221,13 @@ class March:
             is_known = jnp.isinf(limit.tally.repairs[-1])
         return self.run(skip=is_known & jnp.isinf(self.latest))[0]
 
-    def _first_point(self) -> Point:
+    def _first_point(self) -> MarchPoint:
         start = self.start
         age = jnp.exp(start.x)
         spent = 0 * age if self.discount is None else self.discount * age
         totals = self.process.opening(age if self.discount is None else age * exprel(-spent), start.clock)
         ones, zero = jnp.ones_like(totals.length), jnp.zeros_like(start.x)
-        return Point(
+        return MarchPoint(
             x=start.x,
             clock=start.clock,
             clock_rate=zero,
@@ -239,7 +244,7 @@ class March:
             failures_to_come=None if self.discount is None else ones * jnp.inf,
         )
 
-    def _panel_end(self, point: Point, width: Array) -> Array:
+    def _panel_end(self, point: MarchPoint, width: Array) -> Array:
         stop = self.last
         for candidate in self.start.first, *self.kinks:
             stop = jnp.where((candidate > point.x) & (candidate < stop), candidate, stop)
@@ -247,7 +252,7 @@ class March:
         free = point.x + lax.stop_gradient(width)
         return jnp.where(free < stop, free, stop)
 
-    def _step(self, before: Point, end: Array) -> Step:
+    def _step(self, before: MarchPoint, end: Array) -> PanelAttempt:
         """Integrate from `before` to log age `end`, and estimate the errors."""
         width = end - before.x
         x = end - width * jnp.asarray(1 - NODES, end.dtype)
@@ -267,10 +272,12 @@ class March:
 
         ends = slopes.map(lambda lines: lines[-1])
         to_come, failures_to_come = fusion_barrier(self._to_come(reading, totals, ends, clock_rate))
-        lingers = self.process.lingers(totals) if failures_to_come is None else failures_to_come
-        matters = jnp.maximum(jnp.maximum(to_come, reading.survival), lingers)
+        repairs_to_come = (
+            self.process.repairs_to_come(totals) if failures_to_come is None else failures_to_come
+        )
+        matters = jnp.maximum(jnp.maximum(to_come, reading.survival), repairs_to_come)
         negligible = jnp.maximum(self.reach.negligible, accuracy.faint(end))
-        live = before.live & (matters > negligible) & (totals.length < vast(end))
+        live = before.live & (matters > negligible) & (totals.length < near_overflow(end))
         rest: list[Any]
         left, *rest = choose(
             before.live,
@@ -280,7 +287,7 @@ class March:
         growth = jnp.where(before.live[-1], ends.length[-1], before.growth)
         # Narrower panels do nothing for noise, which neither adds up nor cancels.
         error = jnp.fmax(before.error + errors.total, noise * sums.length.rise[-1] / totals.length[-1])
-        after = Point(
+        after = MarchPoint(
             end, clock, clock_rate, state, least_rates, error, ends, growth, live, left, totals, *rest
         )
         steepest = jnp.where(before.live & (before.to_come > negligible), least_rates.exit_rate, 0).max()
@@ -288,7 +295,7 @@ class March:
         if self.discount is not None:
             fall += self.discount * (jnp.exp(end) - jnp.exp(before.x))
         excess = accuracy.excess_width(errors, self.allowed, fall)
-        return Step(before, after, panel, slopes, errors, fusion_barrier(lax.stop_gradient(excess)))
+        return PanelAttempt(before, after, panel, slopes, errors, fusion_barrier(lax.stop_gradient(excess)))
 
     def _noise(self, panel: Panel, least_rates: LeastRates) -> Array:
         """The relative rounding error of the slopes, which narrower panels would not reduce."""
@@ -313,7 +320,7 @@ class March:
 
     def _errors(
         self,
-        before: Point,
+        before: MarchPoint,
         panel: Panel,
         sums: Curves[Rise],
         slopes: Curves[Array],
@@ -343,7 +350,7 @@ class March:
         value, marginal = (jnp.where(leads_in, 0, fusion_barrier(each).max()) for each in (value, marginal))
         return fusion_barrier(Errors(total, value, marginal))
 
-    def _next_pace(self, pace: Pace, step: Step) -> Pace:
+    def _next_widths(self, pace: StepControl, step: PanelAttempt) -> StepControl:
         """The step control's next width, narrowed where the curves are about to bend or fall steeply."""
         after, taken = step.after, step.after.x - step.before.x
         proposed = pace.after(taken, step.excess)
@@ -369,10 +376,10 @@ class March:
                 )
                 resolvable = 1 / (1 / resolvable + jnp.minimum(resolvable / by_discount, 1) / by_discount)
             onward = jnp.fmin(onward, resolvable)
-        return lax.stop_gradient(choose(step.excess <= 1, Pace(onward, widest), proposed))
+        return lax.stop_gradient(choose(step.excess <= 1, StepControl(onward, widest), proposed))
 
-    def _has_ended(self, point: Point) -> Array:
-        largest = jnp.minimum(self.reach.largest, vast(point.x))
+    def _has_ended(self, point: MarchPoint) -> Array:
+        largest = jnp.minimum(self.reach.largest, near_overflow(point.x))
         outgrown = reduce(
             jnp.logical_or,
             (

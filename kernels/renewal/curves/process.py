@@ -118,5 +118,5 @@ class Process(Protocol):
     def limit(self) -> Limit:
         """The limit, if the clock runs for ever."""
 
-    def lingers(self, totals: Curves[Array]) -> Array:
+    def repairs_to_come(self, totals: Curves[Array]) -> Array:
         """The share of the repairs that is still to come, where they can outlast the cycle; else 0."""

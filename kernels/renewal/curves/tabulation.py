@@ -14,7 +14,7 @@ from ...numerics.quadrature import combine
 from ..cycle import Tally
 from ..larger_counts import FEW_COUNTS, LARGER_COUNTS, carried_on, tail_carried_on, with_repairable
 from .accuracy import TO_LEGENDRE
-from .march import March, Point, Step
+from .march import March, MarchPoint, PanelAttempt
 from .process import Curves, Process
 from .tail import Tail, find_tail
 
@@ -121,7 +121,7 @@ class _Maker:
     def inputs(self) -> set[str]:
         return self.source.inputs | {LARGER_COUNTS} if self.has_floor else self.source.inputs
 
-    def _tail(self, row: Row, march: March, point: Point) -> Tail:
+    def _tail(self, row: Row, march: March, point: MarchPoint) -> Tail:
         tail = find_tail(march, point, self.source.concave_tail)
         return tail_carried_on(row, tail) if self.has_floor else tail
 
@@ -149,7 +149,7 @@ class Tabulation(_Maker):
         march = self.source.march(row, jnp.inf, interpolates=True)
         first_panel = share.lane * share.tries
 
-        def file(filling: _Filling, step: Step, keep: Array) -> tuple[_Filling, Array]:
+        def file(filling: _Filling, step: PanelAttempt, keep: Array) -> tuple[_Filling, Array]:
             before, width = step.before, step.after.x - step.before.x
             start = march.process.tally(before.totals, before.survival), before.totals.length
             rises = step.slopes.map(lambda slopes: _control_points(slopes, width))

@@ -1,4 +1,9 @@
-"""What lies beyond the end of a march: the limit T → ∞, and bounds for every age in between."""
+"""What lies beyond the end of a march: the limit T → ∞, and bounds for every age in between.
+
+The chance S that a cycle is still running never rises, and its repairs never fall. So the cumulative hazard
+at a ladder of later ages bounds the rest of the length, ∫ S dt, and for a cycle that never ends, the repairs
+per unit of time. Where t·λ never falls, the tangent of ln(t·S) against ln t gives the first with no ladder.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +14,7 @@ from ...base import choose, fusion_barrier, where_needed, while_any_row
 from ...numerics.elementary import exprel, log, log_largest
 from ..cycle import Tally
 from .accuracy import faint
-from .march import March, Point, vast
+from .march import March, MarchPoint, near_overflow
 from .process import Limit
 
 # A walk looks at this many ages at a time, and at the horizon.
@@ -19,6 +24,12 @@ _MAX_STRIDES = 64
 _USELESS = 15.0
 # Discounted failures are bounded at ages that are this far apart in log age, and this many.
 _LADDER = 0.08, 64
+# The shortest gap in log age along an endless cycle. Any is sound, and a shorter one gives a closer bound.
+_ENDLESS_GAP = 0.3
+# An exponent is cut off here, where single precision can still hold its exponential.
+_MOST_EXPONENT = 80
+# A clock that has stalled at the horizon is taken to rise at its last rate for this much more log age.
+_STALLED_SPAN = 1e3
 
 
 class Tail(NamedTuple):
@@ -87,7 +98,7 @@ class _Walk(NamedTuple):
     done: Array
 
 
-def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
+def _walk(march: March, point: MarchPoint, needed: Array, endless: Array) -> _Walk:
     """Bound t·S, or t/repairs if the cycle is endless, from `point` to the horizon, relative to `point`.
 
     S never rises and repairs never fall. So from one age to the next either quantity grows by no more than t
@@ -98,21 +109,23 @@ def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
         # Later discounting weighs later ages less, which cannot take a ratio below its floor.
         so_far /= point.survival[-1]
     decay = least_rates.exit_rate[-1] * point.clock_rate - 1
-    shortest = jnp.where(endless, 0.3, 1 / jnp.fmax(decay, 2))
+    shortest = jnp.where(endless, _ENDLESS_GAP, 1 / jnp.fmax(decay, 2))
     rungs = jnp.append(jnp.arange(1, _RUNGS + 1, dtype=point.x.dtype), jnp.inf)
 
     def stride(walk: _Walk) -> _Walk:
         gap = jnp.maximum(shortest, -walk.growth / 2)
         x = jnp.minimum(walk.x + gap * rungs, march.horizon)
         clock = fusion_barrier(march.hazard.at(x)[0])
-        passed = jnp.clip(clock - point.clock, 0, vast(clock))
+        passed = jnp.clip(clock - point.clock, 0, near_overflow(clock))
         repairs = (
-            passed * least_rates.repair_rate * exprel(jnp.minimum(least_rates.repair_growth * passed, 80))
+            passed
+            * least_rates.repair_rate
+            * exprel(jnp.minimum(least_rates.repair_growth * passed, _MOST_EXPONENT))
         )
         gain = log(1 + repairs / so_far)
         gain = jnp.where(
             endless,
-            jnp.maximum(gain, least_rates.repair_growth * passed - 80),
+            jnp.maximum(gain, least_rates.repair_growth * passed - _MOST_EXPONENT),
             least_rates.exit_rate[-1] * passed,
         )
         growth = fusion_barrier(x - point.x - gain)[:-1]
@@ -139,7 +152,7 @@ def _walk(march: March, point: Point, needed: Array, endless: Array) -> _Walk:
     )
 
 
-def _failures_to_come(march: March, point: Point) -> Array:
+def _failures_to_come(march: March, point: MarchPoint) -> Array:
     """A bound on the discounted failures after `point` of a cycle that nothing ends, over those so far.
 
     Their rate on the clock grows no faster than e^(θu), and a rung's are discounted only to its start.
@@ -155,7 +168,7 @@ def _failures_to_come(march: March, point: Point) -> Array:
     return jnp.where((bound >= 0) & (spent[-1] > log_largest(x)), bound, jnp.inf)
 
 
-def _discounted_tail(march: March, point: Point, tally: Tally) -> Tail:
+def _discounted_tail(march: March, point: MarchPoint, tally: Tally) -> Tail:
     """Discounting ends every cycle, so the limit is where the march stopped, unless the repairs outrun it."""
     assert point.failures_to_come is not None
     fixed, zero = lax.stop_gradient(point), jnp.zeros_like(point.x)
@@ -185,18 +198,20 @@ def _discounted_tail(march: March, point: Point, tally: Tally) -> Tail:
     )
 
 
-def find_tail(march: March, point: Point, concave: bool) -> Tail:
+def find_tail(march: March, point: MarchPoint, concave: bool) -> Tail:
     """`concave` says that t·λ never falls, so that the tangent of ln(t·S) bounds what is to come."""
     limit, totals = march.limit, point.totals
     tally = march.process.tally(totals, point.survival)
-    tally = tally._replace(repairs=jnp.where(totals.present[-1] > vast(point.x), jnp.inf, tally.repairs))
+    tally = tally._replace(
+        repairs=jnp.where(totals.present[-1] > near_overflow(point.x), jnp.inf, tally.repairs)
+    )
     if march.discount is not None:
         return _discounted_tail(march, point, tally)
     # Where the clock stops, so do the tallies, short of their limit.
     stalls = march.hazard.tail_index == 0
     arrived = point.x >= march.horizon
     to_come, least_repair_rate = point.to_come, jnp.zeros_like(point.x)
-    unsettled = 1e3 * point.clock_rate / point.clock
+    unsettled = _STALLED_SPAN * point.clock_rate / point.clock
     if march.interpolates or not concave:
         floored = jnp.isinf(limit.repair_rate) & (point.least_rates.repair_rate > 0) & march.interpolates
         needed = jnp.where(limit.endless, floored | stalls, not concave) & ~arrived

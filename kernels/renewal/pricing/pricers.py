@@ -15,7 +15,7 @@ from jax import Array
 
 from ...base import Row, choose, fusion_barrier
 from ...numerics.elementary import log, log_largest
-from ...status import TIE, TOLERANCES, Tolerance, doubt_of, tolerance_of
+from ...status import SAVING_SLACK, TIE, TOLERANCES, Tolerance, doubt_of, tolerance_of
 from ..age_axis import AGE_INPUTS, AgeAxis
 from ..counts import MOST_COUNT, allowed_counts, best_count, is_largest_count, pick
 from ..curves.tabulation import PanelTable, TableEntry, Whole
@@ -23,11 +23,17 @@ from ..curves.tail import Tail
 from ..cycle import Costs, Outcome, saving, status_of
 from ..economy import PLAIN, Economy
 from ..larger_counts import LARGER_COUNTS, best_of_the_first
-from ..search.boundary_candidates import Fixed, fixed_candidate, rules_out_the_rest
+from ..search.boundary_candidates import BoundaryCandidate, boundary_candidate, rules_out_the_rest
 from ..search.global_search import GlobalSearch
 from ..search.lookup import Lookup, of_process
 from ..tail_costs import limit_of, outcome_beyond
 
+# A cost that has underflowed is lost in rounding if a cycle costs this many planned replacements.
+_HIDES_UNDERFLOW = 1e-10
+# The search ends this far before the horizon in log age, so that rounding leaves it on the last panel.
+_BEFORE_HORIZON = 1e-9
+# A gain may be dismissed only if the curves' error is this many times below the source's resolution.
+_RESOLUTION_MARGIN = 4
 # Past this cost of a cycle, in planned replacements, the fall of 1/T is less than curves that are not
 # resolved to rounding can show.
 _SETTLED_COST = 1e6
@@ -149,8 +155,7 @@ class _Pricing:
             )
         error = answer.error + _rounding(outcome, log_unit)
         trusted = (error < tolerance) & ~answer.unsure & ~jnp.isnan(outputs["cost_rate"])
-        # Such a cost matters only where little else is paid.
-        trusted &= costs.keep_their_digits(row) | (outcome.cycle_cost > 1e-10)
+        trusted &= costs.keep_their_digits(row) | (outcome.cycle_cost > _HIDES_UNDERFLOW)
         if doubt_of(error):
             # What overflows in single precision may not in double.
             trusted &= outcome.is_representable(row, log_unit)
@@ -213,11 +218,11 @@ class BestAge(_Pricing):
         tail, first, last = lookup.entry.tail, row["T_min"], row["T_max"]
         earliest, open_ended, doubt = axis.x_of(first), jnp.isinf(last), doubt_of(last)
         # An endless cycle is followed as far as floats allow.
-        horizon = jnp.minimum(lookup.entry.horizon, log_largest(last) - 1 - axis.log_unit) - 1e-9
+        horizon = jnp.minimum(lookup.entry.horizon, log_largest(last) - 1 - axis.log_unit) - _BEFORE_HORIZON
         latest = jnp.where(tail.endless & open_ended, jnp.maximum(horizon, earliest), axis.x_of(last))
 
         tolerance, resolution = self.source.tolerance_of(last), self.source.resolution
-        fixed = fixed_candidate(row, axis, tail, costs, tolerance.cost)
+        fixed = boundary_candidate(row, axis, tail, costs, tolerance.cost)
         if resolution:
             fixed = _with_last_age(fixed, setting, lookup)
         rival, allowed = fixed.rival * (1 + doubt), allowed_counts(row, self.counts)
@@ -229,7 +234,7 @@ class BestAge(_Pricing):
             error = lookup.span(best.at.panel).value_error
             is_close = fixed.stands & ~is_fixed & ~(best.rank * (1 + error) < fixed.rival)
             is_fixed |= is_close
-            unsure |= (is_close & ~(error < resolution / 4)).any()
+            unsure |= (is_close & ~(error < resolution / _RESOLUTION_MARGIN)).any()
         cost_rates = fusion_barrier(jnp.where(is_fixed, fixed.outcome.cost_rate, best.rank))
         chosen, policy, in_doubt, is_last = self._choose(setting, cost_rates, tail)
         ends = axis.length_of(first), axis.length_of(last)
@@ -260,14 +265,14 @@ class BestAge(_Pricing):
         return self._outputs(setting, answer, policy, tail) | {"T": age}
 
 
-def _with_last_age(fixed: Fixed, setting: _Setting, lookup: Lookup) -> Fixed:
+def _with_last_age(fixed: BoundaryCandidate, setting: _Setting, lookup: Lookup) -> BoundaryCandidate:
     """`T_max` wins a tie on the curves too, where they cannot show that the cost rate is still falling."""
     row, axis, costs = setting
     at = lookup.position_of(axis.x_of(row["T_max"]))
     outcome, error = lookup.outcome(at, costs)
     rival = outcome.cost_rate * (1 - TIE)
     wins = (at.place >= 0) & (at.place <= 1) & (outcome.cycle_cost > _SETTLED_COST) & (rival < fixed.rival)
-    last = Fixed(outcome, error, row["T_max"], jnp.ones_like(fixed.side), rival, wins)
+    last = BoundaryCandidate(outcome, error, row["T_max"], jnp.ones_like(fixed.side), rival, wins)
     return fusion_barrier(choose(wins, last, fixed))
 
 
@@ -286,5 +291,5 @@ class Saving:
         row, axis, costs = _Setting.of(self.economy, row, log_unit)
         limit, error = jax.tree.map(jnp.squeeze, limit_of(tail.longer_by(axis.free_length), costs))
         unplanned = limit.in_user_units(row, axis.log_unit)["cost_rate"]
-        is_known = error < 10 * tolerance_of(error).cost
+        is_known = error < SAVING_SLACK * tolerance_of(error).cost
         return {"saving": saving(row["cost_rate"], jnp.where(is_known, unplanned, jnp.nan))}

@@ -1,4 +1,8 @@
-"""The part of the search for T that lies outside the curves: candidates there, and bounds on all else."""
+"""The part of the search for the best age T that lies outside the curves.
+
+The candidates there need no search: the first or last age allowed, T = ∞, and the end of a failure-free time.
+All other ages before and after the curves must be ruled out by lower bounds on their cost rates.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...base import Row, choose, fusion_barrier
-from ...status import TIE
+from ...status import TIE, TIE_MARGIN
 from ..age_axis import AgeAxis
 from ..curves.tail import Tail
 from ..cycle import Costs, Outcome
@@ -14,7 +18,7 @@ from ..tail_costs import floor_beyond, limit_of, outcome_beyond
 from .global_search import GlobalSearch
 
 
-class Fixed(NamedTuple):
+class BoundaryCandidate(NamedTuple):
     """For each policy, the best of the ages outside the curves that need no search, if it has one."""
 
     outcome: Outcome
@@ -27,7 +31,9 @@ class Fixed(NamedTuple):
     stands: Array
 
 
-def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs, tolerance: float) -> Fixed:
+def boundary_candidate(
+    row: Row, axis: AgeAxis, tail: Tail, costs: Costs, tolerance: float
+) -> BoundaryCandidate:
     """The last age allowed, if it is past the curves, wins a tie. So does the end of a failure-free time.
 
     That is age 0 if there is none, where a planned stoppage alone gives a cycle its length.
@@ -41,19 +47,21 @@ def fixed_candidate(row: Row, axis: AgeAxis, tail: Tail, costs: Costs, tolerance
     is_known = (axis.x_of(last) > tail.x) & (error < tolerance)
     rival = jnp.where(is_known, far.cost_rate * (1 - TIE), jnp.inf)
     stands = is_known & (jnp.isfinite(age) | (rival < jnp.inf))
-    fixed = Fixed(far, error, age, jnp.where(is_costly, -1, 1), rival, stands)
+    fixed = BoundaryCandidate(far, error, age, jnp.where(is_costly, -1, 1), rival, stands)
     if axis.free_age is None and not costs.stoppages:
         return fusion_barrier(fixed)
     free_age = jnp.zeros_like(last) if axis.free_age is None else axis.free_age
     age = jnp.minimum(free_age, last)
     quiet, side = axis.quiet_cycle(age, costs), jnp.where(age < free_age, 1, jnp.where(age > 0, 0, -1))
-    early = Fixed(quiet, 0 * age, age, side, quiet.cost_rate * (1 - TIE / 10), quiet.cycle_length > 0)
+    early = BoundaryCandidate(
+        quiet, 0 * age, age, side, quiet.cost_rate * (1 - TIE / TIE_MARGIN), quiet.cycle_length > 0
+    )
     return fusion_barrier(choose((first <= age) & (quiet.cost_rate < rival), early, fixed))
 
 
 def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, ends: tuple[Array, Array]) -> Array:
     """Whether bounds dispose of the ages on either side of the curves, as far as the `ends` allowed."""
-    lookup, costs, worth = search.lookup, search.costs, search.worth(cost_rates) * (1 - TIE / 10)
+    lookup, costs, worth = search.lookup, search.costs, search.worth(cost_rates) * (1 - TIE / TIE_MARGIN)
     tail, has_panels = lookup.entry.tail, lookup.entry.panels > 0
     opening, length = lookup.opening()
     floor_before = jnp.where(

@@ -1,7 +1,8 @@
-"""The global search for T over a process's panels, for every policy at once.
+"""The global search for the best age T over a process's panels, for every policy at once: branch and bound.
 
-Each panel has a floor under its cost rate. Panels are searched from the lowest floor up, until the floors
-rule out the rest. A panel whose minimum cannot be proved the least is halved, and each half searched.
+Each panel has a floor, a lower bound on its cost rate. Panels are searched from the lowest floor up, until
+the floors rule out the rest. A panel whose minimum cannot be proved the least is halved, and each half
+searched.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,15 @@ _NARROWEST = 2.0**-16
 _RANKING_STEP = 5e-4
 # A ticket is a panel's floor, as an integer whose last bits are replaced by the panel's number.
 _PANEL_BITS = {"float64": 13, "float32": 8}
+# In units of ε: the rounding allowed in a cost rate or its gradient, and the larger handicap by which a point
+# that is no minimum loses to one that is.
+_ROUNDINGS, _HANDICAP = 100, 1000
+# A policy is searched while it may be within so many ties of the best, so that every tie is found.
+_TIES_SEARCHED = 3
+# A minimum is placed if it is this many times within the age's tolerance. A margin, and not derived.
+_ROOT_MARGIN = 3
+# A panel's estimate of its error in the marginal cost is taken to overstate it this much. Empirical.
+_MARGINAL_ERROR_EXCESS = 8
 
 
 class Minimum(NamedTuple):
@@ -98,9 +108,9 @@ class GlobalSearch:
     def worth(self, best: Array) -> Array:
         """The floor above which a stretch of ages cannot change the answer."""
         own = fusion_barrier(
-            jnp.where(self.allowed, jnp.minimum(best * (1 + 100 * self.eps), self.rival), jnp.inf)
+            jnp.where(self.allowed, jnp.minimum(best * (1 + _ROUNDINGS * self.eps), self.rival), jnp.inf)
         )
-        return jnp.minimum(own, fusion_barrier(own.min() * (1 + 3 * TIE + 2 * doubt_of(best))))
+        return jnp.minimum(own, fusion_barrier(own.min() * (1 + _TIES_SEARCHED * TIE + 2 * doubt_of(best))))
 
     def finish(self, lookup: Lookup, at: Position, wanted: Array) -> Optimum:
         """Polish the minimum of the one policy that `lookup` is for, and judge its age."""
@@ -115,10 +125,12 @@ class GlobalSearch:
         at_kink = (jnp.abs(x - lookup.entry.kinks) <= 8 * self.eps * (1 + jnp.abs(x))).any()
         # What rounding does to the marginal cost cannot be helped, and is not held against the age.
         steepness = jnp.maximum(curvature, 0) / span.width + self.eps
-        off = jnp.maximum(jnp.abs(gradient) - 100 * self.eps, 0) / steepness
-        is_root = off < tolerance / 3
+        off = jnp.maximum(jnp.abs(gradient) - _ROUNDINGS * self.eps, 0) / steepness
+        is_root = off < tolerance / _ROOT_MARGIN
         marginal_error = span.marginal_error * self._leverage(lookup, panel, Position(at.panel, place))
-        error = jnp.where(is_root, off + marginal_error / 8 / steepness, jnp.where(at_kink, 0, jnp.inf))
+        error = jnp.where(
+            is_root, off + marginal_error / _MARGINAL_ERROR_EXCESS / steepness, jnp.where(at_kink, 0, jnp.inf)
+        )
         return Optimum(Position(at.panel, place), x, jnp.where(side == 0, error, 0), side)
 
     def _leverage(self, lookup: Lookup, panel: ScaledPanel, at: Position) -> Array | float:
@@ -194,7 +206,7 @@ class GlobalSearch:
         is_least = fusion_barrier((found & is_least) | jnp.isinf(cost_rate))
         at = Position(panel, place)
         is_minimum = ((place > low) & (place < high)) | jnp.logical_or(*self._held(at))
-        rank = fusion_barrier(cost_rate * jnp.where(is_minimum, 1, 1 + 1000 * self.eps))
+        rank = fusion_barrier(cost_rate * jnp.where(is_minimum, 1, 1 + _HANDICAP * self.eps))
         best = fusion_barrier(choose(searched & (rank < state.best.rank), Minimum(rank, at), state.best))
 
         is_stuck = searched & ~is_least & (high - low < _NARROWEST)
