@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row
-from ..status import TIE, doubt_of
+from ..status import TIE, TIE_MARGIN, doubt_of
 from .counts import best_count
 from .curves.process import Curves
 from .curves.tail import Tail
@@ -75,7 +75,7 @@ def best_of_the_first(row: Row, costs: Costs, cost_rates: Array) -> tuple[Array,
     """As `best_count`, among the real policies. It is in doubt unless the floor rules out the rest."""
     chosen, clear = best_count(cost_rates, ~_is_last(cost_rates))
     best = cost_rates[:-1].min()
-    clear &= (cost_rates[-1] >= best * (1 + doubt_of(best) - TIE / 10)) & (best < jnp.inf)
+    clear &= (cost_rates[-1] >= best * (1 + doubt_of(best) - TIE / TIE_MARGIN)) & (best < jnp.inf)
     one, zero = jnp.ones_like(best), jnp.zeros_like(best)
     for major in zero, row["p"]:
         clear &= costs.rise(one, major) >= best * costs.stretch(one, major, zero)

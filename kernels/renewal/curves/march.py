@@ -130,7 +130,7 @@ class PanelAttempt(NamedTuple):
 
 class _MarchState(NamedTuple):
     point: MarchPoint
-    pace: StepControl
+    control: StepControl
     done: Array
     attempts: Array
     notes: Any
@@ -189,15 +189,15 @@ class March:
         """March to the end. `note` sees each try at a panel, and whether it is kept; it can end the march."""
 
         def attempt(progress: _MarchState) -> _MarchState:
-            point, pace = progress.point, progress.pace
-            step = self._step(point, self._panel_end(point, pace.width))
+            point, control = progress.point, progress.control
+            step = self._step(point, self._panel_end(point, control.width))
             accepted = fusion_barrier((step.excess <= 1) & ~progress.done)
             notes, is_full = note(progress.notes, step, accepted & (point.x >= self.start.first))
-            pace = self._next_widths(pace, step)
+            control = self._next_widths(control, step)
             point = choose(accepted, step.after, point)
-            done = progress.done | is_full | self._has_ended(point) | ~(point.x + pace.width > point.x)
+            done = progress.done | is_full | self._has_ended(point) | ~(point.x + control.width > point.x)
             done |= ~(point.error < GIVE_UP_FACTOR * tolerance_of(point.x).cost)
-            return _MarchState(point, pace, done, progress.attempts + 1, notes)
+            return _MarchState(point, control, done, progress.attempts + 1, notes)
 
         start = self.start
         share = _LEAD_IN if self.discount is None else _DISCOUNTED_LEAD_IN
@@ -350,12 +350,12 @@ class March:
         value, marginal = (jnp.where(leads_in, 0, fusion_barrier(each).max()) for each in (value, marginal))
         return fusion_barrier(Errors(total, value, marginal))
 
-    def _next_widths(self, pace: StepControl, step: PanelAttempt) -> StepControl:
+    def _next_widths(self, control: StepControl, step: PanelAttempt) -> StepControl:
         """The step control's next width, narrowed where the curves are about to bend or fall steeply."""
         after, taken = step.after, step.after.x - step.before.x
-        proposed = pace.after(taken, step.excess)
+        proposed = control.after(taken, step.excess)
         # A panel that a stop cut short says little about the next.
-        onward, widest = choose(taken < _CUT_SHORT * pace.width, pace, proposed)
+        onward, widest = choose(taken < _CUT_SHORT * control.width, control, proposed)
         stretch = 1 if self.interpolates else _WITHOUT_POLYNOMIALS
         after_first = stretch * jnp.fmin(_FIRST_RISE * after.clock / after.clock_rate, _FIRST_WIDEST)
         onward, widest = choose(
