@@ -1,8 +1,8 @@
 """Compiled kernels kept on disk between commands.
 
 JAX's own cache is a setting of the whole process, and is consulted only after tracing and lowering, which
-is most of a short run. This one is keyed on the kernel's name and source. Entries are machine code, so the
-folder must be the user's own. Any fault in the cache only costs a compilation.
+is most of a short run. This one also remembers what each program's source traces to. Entries are machine
+code, so the folder must be the user's own. Any fault in the cache only costs a compilation.
 """
 
 import contextlib

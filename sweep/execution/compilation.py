@@ -112,8 +112,8 @@ def _loader(gpu: Any) -> Any:
 def _load_or_compile(program: Compilable, device: Any) -> Any:
     machine = device.platform, device.id, device.device_kind, device.client.platform_version
     with program.context(device):
-        code = source_digest(program) or hashlib.sha256(_lower(program).as_text().encode()).hexdigest()
-        key = repr((program, code, _options(program, device), machine, _toolchain()))
+        setting = _options(program, device), machine, _toolchain()
+        key = repr((_trace_digest(program, setting), setting))
         # The cache is an economy: an entry that cannot be loaded or stored is compiled as if there were none.
         with contextlib.suppress(Exception):
             if payload := cache.read(key):
@@ -123,6 +123,19 @@ def _load_or_compile(program: Compilable, device: Any) -> Any:
         with contextlib.suppress(Exception):
             cache.write(key, pickle.dumps(serialize(compiled)))
         return compiled
+
+
+def _trace_digest(program: Compilable, setting: Any) -> bytes:
+    """What the program computes. It is looked up by its source, where that tells, to spare the tracing."""
+    source = source_digest(program)
+    key = repr((program, source, setting))
+    if source and (known := cache.read(key)):
+        return known
+    lowered = _lower(program)
+    digest = hashlib.sha256(f"{lowered.in_tree} {lowered.out_tree} {lowered.as_text()}".encode()).digest()
+    if source:
+        cache.write(key, digest)
+    return digest
 
 
 def _lower(program: Compilable) -> Any:

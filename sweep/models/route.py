@@ -122,7 +122,7 @@ class OtherProblem(NamedTuple):
 
     def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
         routes, columns = self._routes(columns)
-        compile_ahead(executor, routes, columns, _mask(rows, len(columns["status"])), precision)
+        compile_ahead(executor, routes, columns, columns, _mask(rows, len(columns["status"])), precision)
 
     def run(
         self,
@@ -150,16 +150,23 @@ def _mask(rows: Rows, length: int) -> Mask:
 
 
 def compile_ahead(
-    executor: Executor, routes: Sequence[Route], columns: Columns, chosen: Mask, precision: str
+    executor: Executor,
+    routes: Sequence[Route],
+    columns: Columns,
+    known: Columns,
+    chosen: Mask,
+    precision: str,
 ) -> None:
-    """Begin to compile the programs that the `chosen` rows are expected to need, side by side."""
-    unsolved = dict.fromkeys(_POLICY[-2:], np.broadcast_to(np.nan, len(chosen))) | dict(columns)
+    """Begin to compile the programs that the `chosen` rows are expected to need, side by side.
+
+    The steps after the first read the `known` columns, which include the policy.
+    """
     for route in routes:
-        later = [(each, unsolved, "float64") for step in route.steps for each in step.passes[: step.expected]]
+        later = [(each, known, "float64") for step in route.steps for each in step.passes[: step.expected]]
         rows = select(_both(chosen, route.rows))
-        for each, known, its_precision in [(route.passes[0], columns, precision), *later]:
+        for each, inputs, its_precision in [(route.passes[0], columns, precision), *later]:
             if len(rows) and hasattr(each, "compile_ahead"):
-                each.compile_ahead(executor, known, rows, its_precision)
+                each.compile_ahead(executor, inputs, rows, its_precision)
 
 
 def _both(chosen: Mask, rows: Any) -> Mask:
@@ -188,7 +195,7 @@ def follow(
     routes = sorted(
         (route for route in routes if np.any(route.rows)), key=lambda route: -np.count_nonzero(route.rows)
     )
-    compile_ahead(executor, routes, {**known, **columns}, chosen, precision)
+    compile_ahead(executor, routes, columns, known, chosen, precision)
     for route in routes:
         taking = _Taking(executor, out, _both(chosen, route.rows), advance, 1 + len(route.steps))
         # A row that single precision cannot vouch for starts again in double.
