@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..base import Row
-from .search import Cycle, Stage
+from .search import Stage, StagedCycle
 from .trends import Trend
 
 
@@ -20,11 +20,11 @@ class OneUnit:
     process: Trend
     width = 32
 
-    def cycle(self, row: Row) -> Cycle:
+    def cycle(self, row: Row) -> StagedCycle:
         up, down = (self.process.times(row, side, "mean") for side in ("up", "down"))
 
         def stage(count: Array, *unit: Array) -> Stage:
             repair = down.at(count - 1, *unit)
             return Stage(up.at(count, *unit), repair, idle=repair)
 
-        return Cycle(up, down, 0, stage, jnp.zeros_like(up.first), row["replacement_time"])
+        return StagedCycle(up, down, 0, stage, jnp.zeros_like(up.first), row["replacement_time"])

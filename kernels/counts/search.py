@@ -32,7 +32,7 @@ class Stage(NamedTuple):
     idle_error: Array | float = 0.0
 
 
-class Cycle(NamedTuple):
+class StagedCycle(NamedTuple):
     """One scenario of a model."""
 
     up: Times
@@ -54,10 +54,10 @@ class Counted(Protocol):
     @property
     def width(self) -> int: ...
 
-    def cycle(self, row: Row) -> Cycle: ...
+    def cycle(self, row: Row) -> StagedCycle: ...
 
 
-class Sums(NamedTuple):
+class StageSums(NamedTuple):
     up: Array
     down: Array
     length: Array
@@ -65,26 +65,26 @@ class Sums(NamedTuple):
     inverse_unit: Array
 
 
-def _growths(cycle: Cycle, count: Array) -> tuple[Array, Array]:
+def _growths(cycle: StagedCycle, count: Array) -> tuple[Array, Array]:
     last = cycle.up.process.settled(count) + cycle.lead
     return cycle.up.growth(last), cycle.down.growth(last - 1)
 
 
-def _log_unit(cycle: Cycle, count: Array) -> Array:
+def _log_unit(cycle: StagedCycle, count: Array) -> Array:
     return jnp.maximum(jnp.maximum(*_growths(cycle, count)), 0)
 
 
-def _opening(cycle: Cycle) -> Sums:
+def _opening(cycle: StagedCycle) -> StageSums:
     zero = jnp.zeros_like(cycle.up.first)
-    return Sums(cycle.opening_up, zero, cycle.opening_up + cycle.opening_idle, zero, zero + 1)
+    return StageSums(cycle.opening_up, zero, cycle.opening_up + cycle.opening_idle, zero, zero + 1)
 
 
-def _extend(cycle: Cycle, sums: Sums, count: Array) -> tuple[Sums, Stage]:
+def _extend(cycle: StagedCycle, sums: StageSums, count: Array) -> tuple[StageSums, Stage]:
     log_unit = _log_unit(cycle, count)
     shrink = jnp.exp(_log_unit(cycle, count - 1) - log_unit)
     inverse_unit = sums.inverse_unit * shrink
     stage = cycle.stage(cycle.up.process.settled(count), log_unit, inverse_unit)
-    return Sums(
+    return StageSums(
         sums.up * shrink + stage.up,
         sums.down * shrink + stage.down,
         sums.length * shrink + stage.up + stage.idle,
@@ -93,17 +93,17 @@ def _extend(cycle: Cycle, sums: Sums, count: Array) -> tuple[Sums, Stage]:
     ), stage
 
 
-def _spent_and_earned(row: Row, sums: Sums) -> tuple[Array, Array]:
+def _spent_and_earned(row: Row, sums: StageSums) -> tuple[Array, Array]:
     spent = row["repair_cost_rate"] * sums.down + row["cost_planned"] * sums.inverse_unit
     return spent, row["reward_rate"] * sums.up
 
 
-def _cost_rate(row: Row, sums: Sums) -> Array:
+def _cost_rate(row: Row, sums: StageSums) -> Array:
     spent, earned = _spent_and_earned(row, sums)
     return (spent - earned) / sums.length
 
 
-def _clearance(cycle: Cycle, count: Array) -> Array:
+def _clearance(cycle: StagedCycle, count: Array) -> Array:
     last = count + cycle.lead
     return jnp.minimum(cycle.up.clearance(last), cycle.down.clearance(last - 1))
 
@@ -112,7 +112,7 @@ def _zero_time_slack(value: Array) -> float:
     return ZERO_TIME_SLACK if value.dtype == jnp.float64 else tolerance_of(value).cost
 
 
-def _rounding(cycle: Cycle, count: Array) -> Array:
+def _rounding(cycle: StagedCycle, count: Array) -> Array:
     """The relative error that rounding leaves in each sum."""
     info = jnp.finfo(cycle.up.first.dtype)
     log_range = math.log(info.max)
@@ -128,7 +128,7 @@ def _rounding(cycle: Cycle, count: Array) -> Array:
     return roundings * info.eps
 
 
-def _absolute_error(row: Row, sums: Sums, rounding: Array) -> Array:
+def _absolute_error(row: Row, sums: StageSums, rounding: Array) -> Array:
     spent, earned = _spent_and_earned(row, sums)
     magnitude = jnp.abs(spent - earned)
     return (rounding * (spent + earned) + magnitude * sums.length_error / sums.length) / sums.length
@@ -141,7 +141,7 @@ class Ranking(NamedTuple):
     runner_up: Array
     # The count that could be lowest, and its sums.
     leader: Array
-    sums: Sums
+    sums: StageSums
 
 
 class _Ranked(NamedTuple):
@@ -149,11 +149,11 @@ class _Ranked(NamedTuple):
 
     reached: Array
     active: Array
-    sums: Sums
+    sums: StageSums
     ranking: Ranking
 
 
-def _rank_counts(row: Row, cycle: Cycle) -> Ranking:
+def _rank_counts(row: Row, cycle: StagedCycle) -> Ranking:
     """Go through every feasible count up to `N_max`, until no later one can win.
 
     Where up times never grow and repair times never shrink, a stage that costs more for its length than the
@@ -191,10 +191,12 @@ class _Summed(NamedTuple):
 
     reached: Array
     last: Array
-    sums: Sums
+    sums: StageSums
 
 
-def _sum_stages(row: Row, cycle: Cycle, last: Array, enough: Array | float = -jnp.inf) -> tuple[Array, Sums]:
+def _sum_stages(
+    row: Row, cycle: StagedCycle, last: Array, enough: Array | float = -jnp.inf
+) -> tuple[Array, StageSums]:
     """The count `last` and its sums, or an earlier one whose cost rate is as low as `enough`."""
 
     def add_next(state: _Summed) -> _Summed:
@@ -210,7 +212,7 @@ def _sum_stages(row: Row, cycle: Cycle, last: Array, enough: Array | float = -jn
     return summed.last, summed.sums
 
 
-def _outputs(row: Row, cycle: Cycle, count: Array, sums: Sums) -> tuple[dict[str, Array], Array]:
+def _outputs(row: Row, cycle: StagedCycle, count: Array, sums: StageSums) -> tuple[dict[str, Array], Array]:
     """The results for `count`, and whether they are within tolerance."""
     spent, earned = _spent_and_earned(row, sums)
     rate, rounding = _cost_rate(row, sums), _rounding(cycle, count)

@@ -11,13 +11,15 @@ from jax.scipy.special import gammaln
 
 from ..base import Row
 from ..numerics.elementary import log
-from .search import Cycle, Stage
+from .search import Stage, StagedCycle
 from .trends import Trend
 
 # Each tail that the quadrature leaves out holds less than e^−this of the integral.
 _LOG_TAIL = 31.0
 # Nodes are evenly spaced for this many multiples of 1/shape below the last, and spread geometrically beyond.
 _EVEN_SPAN = 5.0
+# The trapezoid rule's error falls like e^(−this / spacing). The rate is empirical.
+_CONVERGENCE = 1.2
 
 
 def weibull_minimum(a: Array, b: Array, nodes: int) -> Callable[[Array, Array], tuple[Array, Array]]:
@@ -41,7 +43,7 @@ def weibull_minimum(a: Array, b: Array, nodes: int) -> Callable[[Array, Array], 
     weights = spacing * c * (rising + 1 / rising) / 2 * jnp.exp(-depth)
     a_powers, b_powers = jnp.exp(-a * depth), jnp.exp(-b * depth)
     # Two rules may agree by chance, so the error is never put below what this spacing is known to leave.
-    floor = jnp.exp(-1.2 / spacing) + 4 * math.exp(-_LOG_TAIL)
+    floor = jnp.exp(-_CONVERGENCE / spacing) + 4 * math.exp(-_LOG_TAIL)
 
     def minimum(x: Array, y: Array) -> tuple[Array, Array]:
         smallest = jnp.finfo(a.dtype).tiny
@@ -80,7 +82,7 @@ class TwoUnits:
     def width(self) -> int:
         return 32 + 6 * self.nodes
 
-    def cycle(self, row: Row) -> Cycle:
+    def cycle(self, row: Row) -> StagedCycle:
         up, down = (self.process.times(row, side, "scale") for side in ("up", "down"))
         shapes = row["up_shape"], row["down_shape"]
         log_up_mean, log_down_mean = (gammaln(1 + 1 / shape) for shape in shapes)
@@ -96,4 +98,4 @@ class TwoUnits:
             return Stage(working, repairing, repairing - overlaps.sum(), errors.sum())
 
         roundings = 32 + 8 * (jnp.abs(log_up_mean) + jnp.abs(log_down_mean))
-        return Cycle(up, down, 1, stage, up_mean * up.first, jnp.zeros_like(up.first), roundings)
+        return StagedCycle(up, down, 1, stage, up_mean * up.first, jnp.zeros_like(up.first), roundings)

@@ -16,6 +16,8 @@ AGE = Parameter("aged: age", "Age of the unit, past any failure-free age", NON_N
 FACTOR = Parameter("aged: factor", "By which its harmful repairs have multiplied the hazard", POSITIVE)
 # Where the difference and the mean rate hand over, each is wrong by about this share.
 _ERROR = 3e-11
+# Within this gap in log age the mean rate is always used: its error goes with the square of the gap.
+_ALWAYS_NEAR = 1e-7
 # More would take the rounding after a kink past the error at which a march gives up.
 _MOST_COARSENESS = 1e6
 
@@ -61,7 +63,7 @@ class Aged:
             # While the difference cancels, the logarithmic mean of the rates at the two ends is better.
             by_rates, passed = gap * rate_now * exprel(log(rate / rate_now)), clock - before
             rounding = 8 * jnp.finfo(x.dtype).eps * (clock + rate * (1 + jnp.abs(total)))
-            is_near = ((jnp.abs(by_rates - passed) < rounding) | (gap < 1e-7)) & (by_rates < jnp.inf)
+            is_near = ((jnp.abs(by_rates - passed) < rounding) | (gap < _ALWAYS_NEAR)) & (by_rates < jnp.inf)
             passed = jnp.where(is_new, clock, jnp.where(is_near, by_rates, jnp.maximum(passed, 0)))
             return factor * passed, factor * rate * exp(x - total)
 
@@ -77,6 +79,6 @@ class Aged:
             error=new.error + _ERROR,
             rounding=jnp.where(is_new, 0, factor * lost),
             kinks=kinks,
-            coarseness=reduce(jnp.maximum, map(coarseness, kinks), 1.0),
+            coarseness=reduce(jnp.maximum, map(coarseness, kinks), 1.0),  # type: ignore[arg-type]
             begins=later(new.begins),
         )

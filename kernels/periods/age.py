@@ -25,15 +25,15 @@ class _Cycle(NamedTuple):
     length: Array
 
 
-class _Search(NamedTuple):
+class _AgeSearch(NamedTuple):
     sums: Sums
     best: _Cycle
     # The least rate of the counts that are too risky. In single precision, that of all but the best too.
     rival: Array
 
 
-def _search(unit: Unit, first: Array, last: Array) -> _Search:
-    def try_next(count: Array, state: _Search) -> _Search:
+def _search(unit: Unit, first: Array, last: Array) -> _AgeSearch:
+    def try_next(count: Array, state: _AgeSearch) -> _AgeSearch:
         sums, best, rival = unit.extend(state.sums, count), state.best, state.rival
         rate = fusion_barrier((unit.row["cost_planned"] + unit.net_outlay(sums, count)) / sums.length)
         is_open = (count >= jnp.minimum(first, last)) & (count <= last)
@@ -48,10 +48,10 @@ def _search(unit: Unit, first: Array, last: Array) -> _Search:
         if LIMIT in unit.row or doubt_of(last):
             loser = jnp.where(is_better, best.rate, rate)
             rival = jnp.where(is_open & (~is_safe | bool(doubt_of(last))), jnp.minimum(rival, loser), rival)
-        return _Search(sums, choose(is_better, _Cycle(rate, count, sums.length), best), rival)
+        return _AgeSearch(sums, choose(is_better, _Cycle(rate, count, sums.length), best), rival)
 
     zero = jnp.zeros_like(last)
-    start = _Search(unit.start_new(), _Cycle(zero + jnp.inf, zero, zero), zero + jnp.inf)
+    start = _AgeSearch(unit.start_new(), _Cycle(zero + jnp.inf, zero, zero), zero + jnp.inf)
     return for_each_period(last, try_next, start)
 
 

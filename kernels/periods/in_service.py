@@ -37,7 +37,7 @@ def _value(unit: Unit, sums: Sums, age: Array) -> Array:
     return unit.net_outlay(sums, age) - product(sums.length, rate * row["period"])
 
 
-class _Search(NamedTuple):
+class _KeepingSearch(NamedTuple):
     sums: Sums
     least: Array
     kept: Array
@@ -55,15 +55,17 @@ class PeriodsLeft(PeriodKernel):
         unit, now = Unit(self.failures, row, table), _age(row)
         most, start = jnp.fmax(row[OLDEST] - now, 0), unit.start(now)
 
-        def keep_longer(periods: Array, state: _Search) -> _Search:
+        def keep_longer(periods: Array, state: _KeepingSearch) -> _KeepingSearch:
             sums = unit.extend(state.sums, now + periods)
             value = _value(unit, sums, now + periods)
             is_good = value <= state.least + TIE * (row["cost_planned"] + jnp.abs(sums.outlay))
             is_good &= (value < jnp.inf) & (periods <= most) & ~unit.is_too_risky(sums.exposure)
             least = jnp.where(is_good, jnp.minimum(value, state.least), state.least)
-            return _Search(sums, least, jnp.where(is_good, periods, state.kept))
+            return _KeepingSearch(sums, least, jnp.where(is_good, periods, state.kept))
 
-        kept = for_each_period(most, keep_longer, _Search(start, _value(unit, start, now), 0 * most)).kept
+        kept = for_each_period(
+            most, keep_longer, _KeepingSearch(start, _value(unit, start, now), 0 * most)
+        ).kept
         is_endless = (kept == most) & ~unit.lasts(unit.exposure(now + kept) - start.exposure)
         left = jnp.where(is_endless & (kept > 0) & (unit.hazard is not None), jnp.inf, kept * row["period"])
         return {"time_left": jnp.where(jnp.isnan(now), jnp.nan, left)}

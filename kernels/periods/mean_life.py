@@ -14,7 +14,7 @@ from jax import Array, lax
 from ..base import choose, while_any_row
 from ..laws.failure_free import FAILURE_FREE_AGE
 from ..numerics.elementary import exp, log
-from .unit import Unit
+from .unit import MOST_EXPONENT, Unit
 
 # With so many terms, the next of Euler and Maclaurin's is under 1e-9 of the sum up to a shape of about 15.
 _TERMS, _MOST_STEPS = 256, 2000
@@ -26,6 +26,10 @@ _FINE, _COARSE = (
 )
 # Of the sum: what a step may be in doubt by the lower order, and what may be left.
 _STEP_ERROR, _NEGLIGIBLE = 1e-9, 1e-13
+# The first step in log age. It doubles after a good step, and is divided by the second after a bad one.
+_FIRST_STEP, _SHRINK = 0.1, 3
+# Past this Λ the rest of the sum is below rounding, and no integral is taken.
+_ENDED = 60
 
 
 class _Integral(NamedTuple):
@@ -44,7 +48,7 @@ def mean_periods(unit: Unit) -> tuple[Array, Array]:
     head = sure + exp(-jax.vmap(unit.clock)(sure + jnp.arange(_TERMS, dtype=period.dtype))).sum()
     start, log_periods = unit.log_age(sure + _TERMS), hazard.log_unit - log(period)
     clock, rate = hazard.at(start)
-    head += exp(-clock) * (1 / 2 + jnp.where(clock < 700, rate, 0) * exp(-start - log_periods) / 12)
+    head += exp(-clock) * (1 / 2 + jnp.where(clock < MOST_EXPONENT, rate, 0) * exp(-start - log_periods) / 12)
     fine, coarse, nodes = (jnp.asarray(each, period.dtype) for each in (_FINE, _COARSE, _NODES))
 
     def advance(now: _Integral) -> _Integral:
@@ -61,11 +65,13 @@ def mean_periods(unit: Unit) -> tuple[Array, Array]:
         taken = _Integral(
             x[-1], 2 * now.step, now.total + part + jnp.where(is_done, rest, 0), ~is_done, is_smooth
         )
-        return choose(now.is_open, choose(is_good, taken, now._replace(step=now.step / 3)), now)
+        return choose(now.is_open, choose(is_good, taken, now._replace(step=now.step / _SHRINK)), now)
 
     is_endless = hazard.tail_index <= 1
     # Single precision gives up here, and leaves the row to double.
     most_steps = _MOST_STEPS if period.dtype == jnp.float64 else 0
-    first = _Integral(start, 0 * head + 0.1, head, (clock < 60) & ~is_endless, jnp.ones_like(head, bool))
+    first = _Integral(
+        start, 0 * head + _FIRST_STEP, head, (clock < _ENDED) & ~is_endless, jnp.ones_like(head, bool)
+    )
     found = while_any_row(lambda now: now.is_open, advance, first, most_steps)
     return jnp.where(is_endless, jnp.inf, found.total), ~found.is_open & found.is_smooth

@@ -35,6 +35,14 @@ TABLE, TABLE_AGES = "by_age", 2049
 RUNNING, RESALE, CLOCK = range(3)
 # The counts to try. `FIRST` is 0 if N is to be chosen, and else N; infinite for replacement on failure only.
 FIRST, LAST = "periods: first", "periods: last"
+# About the largest exponent whose exponential a float holds.
+MOST_EXPONENT = 700
+# The clock is capped this many times below the largest float, so that θ times it is finite.
+_CLOCK_ROOM = 1e9
+# A limit on risk is met to within this share, which is rounding.
+_RISK_ROUNDING = 1e-12
+# A law's steepness is read at no earlier log age, since at age 0 it has none.
+_EARLIEST = -50
 _INPUTS = (
     *("cost_planned", "period", "interest_rate", DISCOUNT_RATE),
     *("running_cost", "running_cost_growth", "running_cost_step", "running_cost_factor"),
@@ -154,7 +162,10 @@ class Unit:
         """Z = −ln S / p, which is the mean number of failures if p = 0."""
         if not (self.failures and self.failures.harms):
             return self.clock(age) if self.failures else jnp.zeros_like(self.p)
-        process, clock = Polya.of(self.row), jnp.minimum(self.clock(age), jnp.finfo(self.p.dtype).max / 1e9)
+        process, clock = (
+            Polya.of(self.row),
+            jnp.minimum(self.clock(age), jnp.finfo(self.p.dtype).max / _CLOCK_ROOM),
+        )
         ends = self.p > 0
         log_survival = process.log_survival_and_intensity(clock)[0]
         endless = clock * exprel(jnp.where(ends, 0, process.theta * clock))
@@ -224,7 +235,7 @@ class Unit:
         if LIMIT not in self.row:
             return jnp.zeros_like(exposure, bool)
         most = -log1p(-self.row[LIMIT])
-        return -self.log_survival(exposure) > most * (1 + 1e-12)
+        return -self.log_survival(exposure) > most * (1 + _RISK_ROUNDING)
 
     def most_received(self, age: Array, length: Array) -> Array:
         """A bound on the resales and negative running costs of a cycle, which cancel its other costs."""
@@ -240,9 +251,9 @@ class Unit:
         """The relative error of sums up to that age. A steep law magnifies the rounding of its axis."""
         roundings = 8 + 2 * age
         if self.hazard:
-            x = jnp.maximum(self.log_age(age), -50)
+            x = jnp.maximum(self.log_age(age), _EARLIEST)
             clock, rate = self.hazard.at(x)
             steepness = jnp.where((clock > 0) & (rate < jnp.inf), rate / clock, 1)
-            harm = jnp.minimum(self.row["theta"] * clock, 700)
+            harm = jnp.minimum(self.row["theta"] * clock, MOST_EXPONENT)
             roundings += steepness * (2 + jnp.abs(x) + 2 * jnp.abs(self.hazard.log_unit)) * (1 + harm)
         return roundings * jnp.finfo(age.dtype).eps

@@ -41,7 +41,7 @@ class Basis(NamedTuple):
 def radau_basis(size: int) -> Basis:
     roots = np.sort(legendre.legroots([0] * (size - 1) + [-1, 1]).real)
     roots[-1] = 1
-    return Basis((roots + 1) / 2, np.linalg.inv(legendre.legvander(roots, size - 1)))
+    return Basis((roots + 1) / 2, np.linalg.inv(legendre.legvander(roots, size - 1)))  # type: ignore[arg-type]
 
 
 @jax.jit

@@ -19,7 +19,7 @@ from ..base import Row, choose, fusion_barrier, while_any_row
 from ..laws.hazard import Law
 from ..numerics.elementary import exp, expm1, log
 from ..numerics.linear import solve
-from ..renewal.curves.accuracy import faint
+from ..renewal.curves.accuracy import near_underflow
 from ..renewal.curves.tabulation import PanelTable, Span, TableEntry
 from .collocation import transformed, unresolved
 from .curves import COUNTLESS, MARGINAL_CAUTION, PANEL, CurveEnd, Panels, tabulate
@@ -163,7 +163,7 @@ class _PanelSolver:
 
         both = transformed(PANEL.to_legendre, jnp.stack([found.values, times]))
         slopes, length_slopes = both
-        rise, size = width * slopes[0], failures + faint(x)
+        rise, size = width * slopes[0], failures + near_underflow(x)
         roughness = unresolved(slopes) / size + unresolved(length_slopes) / times[0]
         in_values = width * roughness / (2 * _TERMS)
         # Errors that M and t have in common cancel from the cost rate, which matters where it is very flat.
@@ -220,7 +220,7 @@ class _PanelSolver:
         guess = 2 * jnp.fmax(guess, jnp.where(repaired_clocks[0] > 1, crowded.values, 0))
         new = SlopePanel(end.x, width, end.failures, jnp.zeros_like(times), guess)
         failed = -expm1(-clocks)
-        allowed = _PIECE_ERROR * tightness * (failed + faint(width))
+        allowed = _PIECE_ERROR * tightness * (failed + near_underflow(width))
         sums = History(self.process, state.past, end.panels, new, allowed).integrals(state.done | is_crowded)
         values = solve(transformed(PANEL.to_legendre.T, sums.moments.T), failed - sums.earlier)
         solved = _Slopes(values, _QUADRATURE_ERROR * tightness, sums.wait[-1] * (1 + _QUADRATURE_ERROR))

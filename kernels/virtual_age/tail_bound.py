@@ -36,6 +36,8 @@ _ROUNDINGS = 1000
 # tail as well as a sharp peak, and this step resolves the sharpest of the plain laws.
 _STEP = 0.025
 _TAU = _STEP * np.arange(-384, 384).reshape(-1, 32)
+# Halving the step of such a rule about squares its error. This lower power leaves a margin.
+_ERROR_POWER = 1.5
 
 
 class LaterFailures(NamedTuple):
@@ -114,7 +116,6 @@ def _mean_life(law: Law, process: KijimaProcess, typical: Landmark) -> tuple[Arr
     counts = (weighted > 0) & ((x + nodes < process.farthest) | jnp.isfinite(hazard.tail_index))
     terms = fusion_barrier(jnp.where(counts, _STEP * weights * rate * weighted, 0))
     even, odd = total(total(terms).reshape(-1, 2))
-    # Halving the step of such a rule about squares its error.
-    error = jnp.abs((even - odd) / (even + odd)) ** 1.5 + terms[-1, -1] / (_STEP * (even + odd))
+    error = jnp.abs((even - odd) / (even + odd)) ** _ERROR_POWER + terms[-1, -1] / (_STEP * (even + odd))
     is_infinite = hazard.tail_index <= 1
     return jnp.where(is_infinite, jnp.inf, even + odd), jnp.where(is_infinite, 0, error)

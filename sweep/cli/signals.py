@@ -15,7 +15,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 3
 
 
-class _Stopped(BaseException):
+class _Signalled(BaseException):
     """Not a `KeyboardInterrupt`, which Typer would turn into a silent exit."""
 
 
@@ -43,7 +43,7 @@ def exiting_on_signals(farewell: str) -> Iterator[None]:
         deadline = threading.Timer(_GRACE_SECONDS, give_up)
         deadline.daemon = True
         deadline.start()
-        raise _Stopped
+        raise _Signalled
 
     for number in _SIGNALS:
         signal.signal(number, stop)

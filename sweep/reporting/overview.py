@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..analysis.columns.disk_column import DiskColumn, pick, spread_positions
+from ..analysis.columns.disk_column import DiskColumn, spread_positions, take_positions
 from ..analysis.columns.factors import TABLE_ROW, Factor, factors_of
 from ..analysis.columns.outputs import as_floats, read_output
 from ..analysis.forecast.assets import age_column
@@ -96,7 +96,9 @@ class Overview:
         numbers = positions
         if 0 < self.solved < self.run.rows:
             blocks = zip(read_output(self.run, "scenario"), read_output(self.run, self.aim), strict=True)
-            numbers = pick((block[~np.isnan(cost)] for block, cost in blocks), positions).astype(np.int64)
+            numbers = take_positions((block[~np.isnan(cost)] for block, cost in blocks), positions).astype(
+                np.int64
+            )
         table = self.run.take(numbers, names)
         return pd.DataFrame({name: as_floats(table.column(name)) for name in names}, numbers)
 

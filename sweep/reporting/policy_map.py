@@ -32,7 +32,7 @@ _MOST_CELLS = 48
 _NEVER_GREY = "#d5d9dd"
 
 
-class _Cells(NamedTuple):
+class _MapSide(NamedTuple):
     """One side of the map: where each cell's values begin, and where it is drawn."""
 
     starts: Floats
@@ -150,7 +150,7 @@ def _paint_cells(overview: Overview, output: str, sides: list[str], axes: Axes) 
     return colours, handles
 
 
-def _cells(overview: Overview, parameter: str) -> _Cells:
+def _cells(overview: Overview, parameter: str) -> _MapSide:
     values = overview.sample[parameter].to_numpy()
     values = values[np.isfinite(values)]
     bins = int(np.clip(math.sqrt(overview.run.rows / _ROWS_A_CELL), 4, _MOST_CELLS))
@@ -161,7 +161,7 @@ def _cells(overview: Overview, parameter: str) -> _Cells:
         edges = scale(np.append(starts, values.max()))
     else:
         edges = _edges_around(scale(starts))
-    return _Cells(starts, unscale(edges), unscale(edges[:-1] / 2 + edges[1:] / 2))
+    return _MapSide(starts, unscale(edges), unscale(edges[:-1] / 2 + edges[1:] / 2))
 
 
 def _edges_around(centres: Floats) -> Floats:

@@ -70,7 +70,7 @@ class InService(NamedTuple):
 
 
 @dataclass
-class _Units:
+class _RunningUnits:
     """Those that are still running. A parameter may be one number for all."""
 
     parameters: dict[str, Any]
@@ -87,9 +87,9 @@ class _Units:
         """A parameter. What the model or the policy lacks is 0."""
         return self.parameters.get(name, 0.0)
 
-    def only(self, kept: Indices) -> "_Units":
+    def only(self, kept: Indices) -> "_RunningUnits":
         state = {name: values for name, values in vars(self).items() if name != "parameters"}
-        return _Units(taken(self.parameters, kept), **taken(state, kept))
+        return _RunningUnits(taken(self.parameters, kept), **taken(state, kept))
 
 
 class FleetSimulator:
@@ -109,7 +109,9 @@ class FleetSimulator:
         delay = self._delays(columns, len(accounts))
         if self.rejuvenates:
             age, date = date, -np.minimum(age, due)
-        units = _Units(columns, accounts, date, age, due, repairs, delay, np.maximum(repairs - delay, 0))
+        units = _RunningUnits(
+            columns, accounts, date, age, due, repairs, delay, np.maximum(repairs - delay, 0)
+        )
         ahead = float(len(accounts))
         for _ in range(MOST_TURNS):
             events, before = len(units.account), ahead
@@ -125,7 +127,7 @@ class FleetSimulator:
             return self.rng.choice(len(pmf), count, p=np.divide(pmf, sum(pmf)))
         return columns.get("m", 0.0) if not self.rejuvenates else 0.0
 
-    def _failure_ages(self, units: _Units, horizon: float) -> Floats:
+    def _failure_ages(self, units: _RunningUnits, horizon: float) -> Floats:
         """In the present cycle; infinite where the unit falls due, or reaches the horizon, first."""
         age, free = units.age, failure_free_age(self.model.law, units.parameters)
         like = age * units["age_kept"] if self.rejuvenates else age
@@ -141,7 +143,7 @@ class FleetSimulator:
             raise SweepError("the age of a failure could not be found under this law")
         return np.where(time > 0, found["age"] + (0 if free is None else free) + (age - like), np.inf)
 
-    def _next_events(self, units: _Units, ledger: Ledger) -> _Units:
+    def _next_events(self, units: _RunningUnits, ledger: Ledger) -> _RunningUnits:
         failure = self._failure_ages(units, ledger.ends[-1])
         reached = np.where(failure < np.inf, failure, np.maximum(units.due, units.age))
         units.date, units.age = units.date + (reached - units.age), reached

@@ -20,7 +20,7 @@ _LONGEST_WAIT = 50
 _TABLE_SIZE = 8192
 
 
-class _Unit:
+class _RepairedUnit:
     """Ages and cumulative hazards come from one table, so that each is exactly the other's inverse."""
 
     def __init__(self, scenario: Scenario, law: Law, rng: np.random.Generator) -> None:
@@ -65,7 +65,7 @@ def virtual_age_cycles(scenario: Scenario, law: Law, cycles: int, rng: np.random
     """Up to `cycles` weighted cycles; fewer where each has many failures."""
     if scenario["T"] == np.inf:
         raise Unsuitable("the cycle never ends")
-    unit = _Unit(scenario, law, rng)
+    unit = _RepairedUnit(scenario, law, rng)
     usual = unit.failures(_PILOT_CYCLES).mean()
     cycles = int(np.clip(cycles * _FAILURES_A_CYCLE / usual, FEWEST_CYCLES, cycles))
     one_failure = unit.first_failure_chance * scenario["cost_repair"]

@@ -14,7 +14,7 @@ from ..models.laws.lives import LIVES
 from ..models.mixed import LAW, law_named
 from ..models.naming.hints import meanings, supplies
 from ..models.naming.labels import read_label
-from ..models.naming.units import Unit, units_in
+from ..models.naming.units import UnitOfMeasure, units_in
 from ..models.naming.vocabulary import FAILURE_FREE_AGE, PURE_NUMBERS, Sense, sense_of, usual_sense
 from ..tables import Contents, Scanner
 from ..tables.headers import fold
@@ -171,7 +171,7 @@ class Advice:
         ]
 
     def _on_units(self) -> Iterator[str]:
-        scanner, places = self._scanner, dict[Unit, str]()
+        scanner, places = self._scanner, dict[UnitOfMeasure, str]()
         alike = [name for name, sense in self._senses.items() if sense.sure and sense.names]
         for name in (*scanner.numbers, *alike):
             header = scanner.header(name)
@@ -184,7 +184,7 @@ class Advice:
                 # The header may say more than a sign can: thousands, or which dollar.
                 ending = "D" if currency == "USD" else currency
                 if not any(unit.name.endswith(ending) for unit in units_in(stated)):
-                    places.setdefault(Unit("money", currency), f"{header!r} ({cell})")
+                    places.setdefault(UnitOfMeasure("money", currency), f"{header!r} ({cell})")
         for kind in "time", "money":
             columns = [shown for unit, shown in places.items() if unit.kind == kind]
             if len(columns) > 1:

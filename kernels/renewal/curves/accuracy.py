@@ -99,18 +99,20 @@ def rounding_after(panel: Panel, kinks: tuple[Array, ...]) -> Array:
 def hidden_hazard(panel: Panel, width: Array, lost: Array | float) -> Array:
     """The share of Λ that the nodes miss. Λ never falls, so nothing between them can hide from this."""
     seen = width * (jnp.asarray(np.append(WEIGHTS, 0), width.dtype) * panel.clock_rate).sum()
-    return (jnp.abs(panel.clock[-1] - panel.start_clock - seen) - lost) / (panel.clock[-1] + faint(width))
+    return (jnp.abs(panel.clock[-1] - panel.start_clock - seen) - lost) / (
+        panel.clock[-1] + near_underflow(width)
+    )
 
 
-def faint(like: Array) -> float:
+def near_underflow(like: Array) -> float:
     """Sizes below this may have lost digits to underflow: the least normal float over ε, with a margin."""
     return float(jnp.finfo(like.dtype).tiny / jnp.finfo(like.dtype).eps ** 1.3)
 
 
 def quadrature_error(sums: Rise, total: Array) -> Array:
     """The relative error of a rise. Gauss's rule has twice the series' degree, so squares its error."""
-    share = sums.unresolved / (sums.rise + faint(total))
-    return sums.unresolved * jnp.minimum(_QUADRATURE_SAFETY * share, 1) / (total + faint(total))
+    share = sums.unresolved / (sums.rise + near_underflow(total))
+    return sums.unresolved * jnp.minimum(_QUADRATURE_SAFETY * share, 1) / (total + near_underflow(total))
 
 
 def polynomial_errors(
@@ -126,8 +128,8 @@ def polynomial_errors(
     values, marginals = [], []
     for part, low, total in zip(sums.present, (0, *least.present[1:]), before.present, strict=True):
         unresolved = jnp.maximum(part.unresolved - noise * part.rise, 0)
-        values.append(unresolved / (2 * len(NODES) * total + faint(total)))
-        marginals.append(unresolved / (jnp.maximum(low, 0) + (pace + slack) * total + faint(total)))
+        values.append(unresolved / (2 * len(NODES) * total + near_underflow(total)))
+        marginals.append(unresolved / (jnp.maximum(low, 0) + (pace + slack) * total + near_underflow(total)))
     return reduce(jnp.maximum, values), reduce(jnp.maximum, marginals)
 
 

@@ -276,7 +276,7 @@ class March:
             self.process.repairs_to_come(totals) if failures_to_come is None else failures_to_come
         )
         matters = jnp.maximum(jnp.maximum(to_come, reading.survival), repairs_to_come)
-        negligible = jnp.maximum(self.reach.negligible, accuracy.faint(end))
+        negligible = jnp.maximum(self.reach.negligible, accuracy.near_underflow(end))
         live = before.live & (matters > negligible) & (totals.length < near_overflow(end))
         rest: list[Any]
         left, *rest = choose(
@@ -315,7 +315,7 @@ class March:
             decay = reading.least_rates.exit_rate * clock_rate - 1
             return jnp.where(decay > 0, slopes.length / (totals.length * decay), jnp.inf), None
         assert reading.failures_to_come is not None
-        so_far = totals.failures + accuracy.faint(clock_rate)
+        so_far = totals.failures + accuracy.near_underflow(clock_rate)
         return reading.survival / (self.discount * totals.length), reading.failures_to_come / so_far
 
     def _errors(

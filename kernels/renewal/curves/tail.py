@@ -13,7 +13,7 @@ from jax import Array, lax
 from ...base import choose, fusion_barrier, where_needed, while_any_row
 from ...numerics.elementary import exprel, log, log_largest
 from ..cycle import Tally
-from .accuracy import faint
+from .accuracy import near_underflow
 from .march import March, MarchPoint, near_overflow
 from .process import Limit
 
@@ -164,7 +164,7 @@ def _failures_to_come(march: March, point: MarchPoint) -> Array:
     logs = log(passed * exprel(-theta * passed)) + theta * passed - spent
     # Where the clock has overflowed, only the limit's word is left that the sum is finite.
     terms = jnp.where(jnp.isinf(passed) & (spent > log_largest(x)), 0, jnp.exp(logs))
-    bound = point.least_rates.repair_rate * terms.sum() / (point.totals.failures[-1] + faint(x))
+    bound = point.least_rates.repair_rate * terms.sum() / (point.totals.failures[-1] + near_underflow(x))
     return jnp.where((bound >= 0) & (spent[-1] > log_largest(x)), bound, jnp.inf)
 
 

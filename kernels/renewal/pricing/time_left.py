@@ -23,6 +23,8 @@ from ..tail_costs import floor_beyond, limit_of
 
 # The relative error allowed in the time left, and besides that the error as a share of the unit's age.
 _TOLERANCE, _OF_AGE = 1e-5, 1e-7
+# The limit's error, and a gain that counts as none, are this many times within their tolerances.
+_MARGIN = 10
 # The column, if there is one, of the longest time for which the unit may be kept.
 LATEST = "service: latest"
 
@@ -34,13 +36,13 @@ class _ValueLookup(Lookup):
     level: Array
     offset: Array | float = 0.0
 
-    def glance(self, panel: Array, costs: Costs) -> PricedPanel:
-        cost, length, cost_rises, length_rises, _ = super().glance(panel, costs)
+    def priced_panel(self, panel: Array, costs: Costs) -> PricedPanel:
+        cost, length, cost_rises, length_rises, _ = super().priced_panel(panel, costs)
         rises = [k - self.level * ell for k, ell in zip(cost_rises, length_rises, strict=True)]
         value = cost - self.level * length + self.offset
         return PricedPanel(value, jnp.ones_like(value), rises, [jnp.zeros_like(value)] * len(rises), False)
 
-    def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
+    def scaled_panel(self, panel: Array, costs: Costs) -> ScaledPanel:
         cost, length, cost_rises, length_rises = self.whole_panel(panel, costs)
         value = fusion_barrier(cost - self.level * length + self.offset)
         earned = self.level * length_rises
@@ -51,7 +53,7 @@ class _ValueLookup(Lookup):
         """A floor for V on the first `count` panels, of no more than 0."""
 
         def lower(panel: Array, least: Array) -> Array:
-            floor = floor_of(self.glance(jnp.where(panel < count, panel, 0), costs))[0]
+            floor = floor_of(self.priced_panel(jnp.where(panel < count, panel, 0), costs))[0]
             return jnp.fmin(least, floor)
 
         return lax.fori_loop(
@@ -92,7 +94,7 @@ class TimeLeft:
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
         # The limit stands for a latest time too, if the cycle has ended by then.
         is_ended = (last > tail.x[0]) & (tail.to_come[0] < TIE)
-        is_known = (in_limit < _TOLERANCE / 10) & (jnp.isinf(latest) | is_ended)
+        is_known = (in_limit < _TOLERANCE / _MARGIN) & (jnp.isinf(latest) | is_ended)
         never = offset + (limit.cost_rate - level) * limit.cycle_length
         # If the cycle never ends, only its final cost rate counts, and a tie goes to keeping the unit.
         is_kept = jnp.isinf(limit.cycle_length) & (limit.cost_rate <= level * (1 + tolerance))
@@ -101,7 +103,7 @@ class TimeLeft:
         rival = jnp.minimum(now, never)
         search = GlobalSearch(lookup, costs, -far, last, rival[None], "newton")
         best, unsure = jax.tree.map(jnp.squeeze, search.run())
-        is_inside = best.rank < rival - tolerance / 10 * (now <= never)
+        is_inside = best.rank < rival - tolerance / _MARGIN * (now <= never)
         optimum = search.finish(lookup, best.at, is_inside)
         left = jnp.exp(optimum.log_age + axis.log_unit)
         unsure |= is_inside & ~(optimum.error * left < _TOLERANCE * left + _OF_AGE * row["current_age"])

@@ -16,7 +16,7 @@ from ...numerics.bernstein import derivatives_at
 from ...status import TIE, doubt_of, tolerance_of
 from ..cycle import Costs
 from .lookup import Lookup, Position, ScaledPanel
-from .panel_search import appraise, balance_at, floor_of, likely_place, polish
+from .panel_search import balance_at, certify_minimum, floor_of, likely_place, polish
 
 _MAX_ROUNDS = 400
 # A part of a panel that has been halved down to this is given up.
@@ -114,7 +114,7 @@ class GlobalSearch:
 
     def finish(self, lookup: Lookup, at: Position, wanted: Array) -> Optimum:
         """Polish the minimum of the one policy that `lookup` is for, and judge its age."""
-        panel, span = lookup.priced(at.panel, self.costs), lookup.span(at.panel)
+        panel, span = lookup.scaled_panel(at.panel, self.costs), lookup.span(at.panel)
         tolerance, place = tolerance_of(at.place).age, at.place[None]
         if len(self.rival) > 1:
             place, _ = polish(panel, place, self._part(at.panel), wanted[None], self.optimizer, tolerance)
@@ -171,7 +171,7 @@ class GlobalSearch:
 
         def consider(index: Array, queue: _Queue) -> _Queue:
             panel, is_real = fusion_barrier((first.panel + jnp.where(index < count, index, 0), index < count))
-            floor = floor_of(lookup.glance(panel, self.costs))
+            floor = floor_of(lookup.priced_panel(panel, self.costs))
             bits = lax.bitcast_convert_type(jnp.where(floor > 0, floor, 0), self.integers)
             ticket = bits & ~self.panel_mask | panel.astype(self.integers)
             ticket = fusion_barrier(
@@ -197,12 +197,17 @@ class GlobalSearch:
         panel = fusion_barrier(jnp.where(searched, queue.first & self.panel_mask, 0).astype(jnp.int32))
         start, end = self._part(panel)
         low, high = part = fusion_barrier(choose(state.low >= 1, (start, end), (state.low, state.high)))
-        priced = self.lookup.priced(panel, self.costs)
+        scaled_panel = self.lookup.scaled_panel(panel, self.costs)
         tolerance = _RANKING_STEP if len(self.rival) > 1 else tolerance_of(low).age
         place, found = polish(
-            priced, fusion_barrier(likely_place(priced)), part, searched, self.optimizer, tolerance
+            scaled_panel,
+            fusion_barrier(likely_place(scaled_panel)),
+            part,
+            searched,
+            self.optimizer,
+            tolerance,
         )
-        cost_rate, is_least = appraise(priced, place, part, searched)
+        cost_rate, is_least = certify_minimum(scaled_panel, place, part, searched)
         is_least = fusion_barrier((found & is_least) | jnp.isinf(cost_rate))
         at = Position(panel, place)
         is_minimum = ((place > low) & (place < high)) | jnp.logical_or(*self._held(at))

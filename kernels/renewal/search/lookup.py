@@ -157,7 +157,7 @@ class Lookup:
         in_length = units.map(lambda unit: costs.stretch(*unit)) if costs.stoppages else None
         return fusion_barrier((in_cost if costs.discount else in_cost._replace(length=None), in_length))
 
-    def glance(self, panel: Array, costs: Costs) -> PricedPanel:
+    def priced_panel(self, panel: Array, costs: Costs) -> PricedPanel:
         """K and L on one panel for all policies, read straight from the table by the loop that uses them."""
         slot, prices = self._slot(panel), self._prices(costs)
         tally, length = self._start(slot)
@@ -173,7 +173,7 @@ class Lookup:
         rises = self._priced_rises(slot, self._points[:, None], self._prices(costs))
         return fusion_barrier(costs.total(tally)), costs.duration(tally, length), *rises
 
-    def priced(self, panel: Array, costs: Costs) -> ScaledPanel:
+    def scaled_panel(self, panel: Array, costs: Costs) -> ScaledPanel:
         """A copy of the panel for many uses, in units of its cost and length at the start."""
         cost, length, cost_rises, length_rises = self.whole_panel(panel, costs)
         per_cost, per_length = fusion_barrier((1 / cost, 1 / length))
@@ -185,7 +185,7 @@ class Lookup:
         return ScaledPanel(cost_rate, list(cost_rises), list(length_rises))
 
     def working_slope(self, at: Position, costs: Costs) -> Array:
-        """The derivative of the working time in `place`, in the units of `priced`."""
+        """The derivative of the working time in `place`, in the units of `scaled_panel`."""
         slot = self._slot(at.panel)
         ((_, slope, _),) = derivatives_at(
             at.place, list(fusion_barrier(self._rises(slot, self._points[:, None])[0]))

@@ -87,7 +87,7 @@ def _dips(heights: list[Array]) -> Array:
     return reduce(jnp.add, (jnp.where(start, 1, jnp.zeros_like(heights[0])) for start in starts))
 
 
-def appraise(
+def certify_minimum(
     panel: ScaledPanel, place: Array, part: tuple[Array, Array], wanted: Array
 ) -> tuple[Array, Array]:
     """C at a local minimum, and whether it is proved the least in `part` of the panel.

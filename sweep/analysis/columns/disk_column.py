@@ -135,7 +135,7 @@ def spread_positions(length: int, count: int) -> NDArray[np.int64]:
     return np.sort(np.random.default_rng(0).choice(length, count, replace=False))
 
 
-def pick(blocks: Iterable[Floats], positions: NDArray[np.int64]) -> Floats:
+def take_positions(blocks: Iterable[Floats], positions: NDArray[np.int64]) -> Floats:
     """The numbers at the ascending `positions` of consecutive blocks."""
     picked, start = [np.empty(0)], 0
     for block in blocks:

@@ -34,6 +34,11 @@ MOST_PERIODS, MOST_LINES = 10_000, 500_000
 _PRECISION, _FINE_PRECISION = 0.003, 0.001
 _FINE_EVENTS, _MOST_EVENTS = 10**7, 10**9
 _LEAST_PAIRS, _MOST_DRAWS = 100, 2**22
+# The pairs that an error calls for are raised by a margin, since it is an estimate. A round multiplies them
+# by no more than the second of these, and the finer precision is not sought for less than the third.
+_PAIRS_MARGIN, _MOST_GROWTH, _LEAST_GROWTH = 1.1, 8, 1.5
+# A last period shorter than this share of the horizon is rounding.
+_SLIVER = 1e-9
 # The most units that are played together, cells that they fill, and costs that are kept for the range.
 _UNITS, _CELLS, _KEPT_COSTS = 2**18, 2**23, 2**24
 
@@ -154,7 +159,7 @@ def period_ends(horizon: Any, step: Any) -> Floats:
             or not 0 < value < math.inf
         ):
             raise InputError(f"{value!r} is not allowed; give a time above 0, in the study's unit", name)
-    if (periods := horizon / step * (1 - 1e-9)) > MOST_PERIODS:
+    if (periods := horizon / step * (1 - _SLIVER)) > MOST_PERIODS:
         raise InputError(f"gives more than {MOST_PERIODS:,} periods; lengthen it", "step")
     return np.append(float(step) * np.arange(1, math.ceil(periods)), float(horizon))
 
@@ -207,14 +212,16 @@ class _Play:
             means = np.abs(totals.mean)
             judged = means >= np.where(np.arange(len(QUANTITIES)) == COST, np.finfo(float).tiny, 1)
             error = float((totals.standard_error[judged] / means[judged]).max(initial=0))
-            needed, fine = (totals.pairs * 1.1 * (error / aim) ** 2 for aim in (_PRECISION, _FINE_PRECISION))
+            needed, fine = (
+                totals.pairs * _PAIRS_MARGIN * (error / aim) ** 2 for aim in (_PRECISION, _FINE_PRECISION)
+            )
             fine = min(fine, _FINE_EVENTS * totals.pairs / self.events)
-            enough = error <= _PRECISION and (error <= _FINE_PRECISION or fine < 1.5 * totals.pairs)
+            enough = error <= _PRECISION and (error <= _FINE_PRECISION or fine < _LEAST_GROWTH * totals.pairs)
             if enough or self.events > _MOST_EVENTS:
                 return error
             # The spread between draws is gone once each has had its pair.
             last = totals.draws if totals.pairs < totals.draws else math.inf
-            wanted = totals.rounded(min(max(needed, fine), 8 * totals.pairs, last))
+            wanted = totals.rounded(min(max(needed, fine), _MOST_GROWTH * totals.pairs, last))
 
     def _add_pairs(self, pairs: int, progress: Progress) -> None:
         draws = self.order[(self.totals.pairs + np.arange(pairs)) % len(self.order)].repeat(2)

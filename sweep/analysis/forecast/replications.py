@@ -10,6 +10,9 @@ import numpy as np
 
 from ...numeric import Floats
 
+# A sum that is below this share of its terms is their rounding.
+_ROUNDING = 1e-12
+
 
 class Replications:
     def __init__(self, draws: int) -> None:
@@ -34,7 +37,7 @@ class Replications:
     def mean(self) -> Floats:
         """A mean of 0 is not left as the rounding of the two terms."""
         mean = self._origin + self._sum / self.pairs
-        return np.where(np.abs(mean) > 1e-12 * np.abs(self._origin), mean, 0 * np.abs(mean))
+        return np.where(np.abs(mean) > _ROUNDING * np.abs(self._origin), mean, 0 * np.abs(mean))
 
     @property
     def standard_error(self) -> Floats:

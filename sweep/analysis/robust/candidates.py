@@ -16,6 +16,8 @@ Candidates = NDArray[Any]
 Flags = NDArray[np.bool_]
 
 _RECORD = np.dtype([("group", np.intp), ("count", np.intp), ("age", float), ("loss", float)])
+# More than any count, so that a policy with no age is simpler than all that have one.
+_AGE_COMPLEXITY = 2**20
 
 
 def make_candidates(group: ArrayLike, count: ArrayLike, age: ArrayLike) -> Candidates:
@@ -58,7 +60,7 @@ def tie(loss: Floats) -> Floats:
 
 def complexity(candidates: Candidates) -> Indices:
     """Of policies that tie, the least by this is reported, as for a single scenario."""
-    return candidates["count"] + 2**20 * np.isfinite(candidates["age"])
+    return candidates["count"] + _AGE_COMPLEXITY * np.isfinite(candidates["age"])
 
 
 def leaders(candidates: Candidates) -> Indices:

@@ -16,7 +16,12 @@ SHARES = {"1pct": 0.01, "5pct": 0.05}
 COLUMNS = [f"T_{end}_{share}" for share in SHARES for end in ("low", "high")]
 # A secant step is taken on trust once its product with the step before, which bounds its error, is so small.
 _TRUSTED = 1e-5
+# Both its points must also be within the target height over this.
+_CLOSE_DIVISOR = 4
+# The width in ln T at which a bracket has closed, which is the tolerance of an age.
 _NARROW = 1e-6
+# Rounds of the secant alone, and the first step in ln T, then doubled, while the end is not bracketed.
+_SECANT_ROUNDS, _FIRST_STEP = 4, 0.1
 _MOST_ROUNDS = 80
 
 
@@ -45,14 +50,14 @@ def good_ages(
         sound = np.isfinite(height + step) & (way * (at + step - near) >= 0) & (way * (far - at - step) >= 0)
         sound &= (step != 0) | (height == 0)
         # Beside a steep rise the secant is no tangent, so both of its points must be near the end.
-        close = np.maximum(np.abs(height), np.abs(height_before[live])) < root[live] / 4
+        close = np.maximum(np.abs(height), np.abs(height_before[live])) < root[live] / _CLOSE_DIVISOR
         trusted = sound & (
             (close & (np.abs(step * stride) < _TRUSTED)) | (np.abs(height) < _NARROW * root[live])
         )
         # On a plateau or at a kink the secant can stall, so later rounds take turns with halving.
-        secant = trusted | (sound & (np.abs(step) < 2) & (round_ < 4 or round_ % 2 == 0))
+        secant = trusted | (sound & (np.abs(step) < 2) & (round_ < _SECANT_ROUNDS or round_ % 2 == 0))
         goal = np.where(
-            secant, at + step, np.where(np.isinf(far), at + way * 0.1 * 2**round_, (near + far) / 2)
+            secant, at + step, np.where(np.isinf(far), at + way * _FIRST_STEP * 2**round_, (near + far) / 2)
         )
         probe[live] = way * np.minimum(way * goal, way * limit[live])
         before[live], height_before[live] = at, height

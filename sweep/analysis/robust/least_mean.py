@@ -1,4 +1,8 @@
-"""The policy with the least mean cost: a race on ever larger samples, which is settled on all rows."""
+"""The policy with the least mean cost over a group's scenarios, by racing.
+
+A grid of policies is priced on a small sample of the rows. Those that are several standard errors behind the
+leader are dropped, and the rest go on to a larger sample. The last few are priced on all rows, and refined.
+"""
 
 from collections.abc import Callable
 

@@ -18,6 +18,8 @@ from .repricing import GROUP, LEAST
 
 # In ln T. Ages closer than this are one policy, and no tie.
 _SAME = 1e-3
+# The edge of the allowed ages is bisected down to one `PROBE`, with room for rounding.
+_EDGE_WIDTH = 1.25 * PROBE
 
 
 def least_worst_regret(
@@ -109,7 +111,7 @@ class _Exchange:
             )
             below, above = (each[edge] for each in ends)
             # Where the allowed ages end is found on the few rows, before any is weighed on all.
-            while len(wide := np.flatnonzero(np.log(above["age"] / below["age"]) > 1.25 * PROBE)):
+            while len(wide := np.flatnonzero(np.log(above["age"] / below["age"]) > _EDGE_WIDTH)):
                 middle = below[wide]
                 middle["age"] = np.sqrt(middle["age"]) * np.sqrt(above["age"][wide])
                 as_above = allowed(middle) == inside[edge][wide]

@@ -1,6 +1,9 @@
-"""The least of a loss over policies, from a scan of them: close in on every dip that might be the deepest.
+"""Global minimisation of a loss over ages and counts, starting from a scan of them.
 
-All groups and dips take their next step together, so that a step is one pass over the scenarios.
+A dip is a scanned age whose loss is below its neighbours'. Each dip that might be the deepest is narrowed in
+ln T: by successive parabolic interpolation where the loss is smooth, and by cutting its bracket into sections
+where it may have a kink. All groups and dips take their next step together, so that a step is one pass over
+the scenarios.
 """
 
 from collections.abc import Callable
@@ -30,13 +33,21 @@ Limits = tuple[float, float]
 PROBE, _NARROW = 2e-6, 1e-10
 # Ages further apart than this in ln T may lie in different dips.
 _NEAR = 0.3
+# Steps in ln T beyond the end of the scan, which double from the first to the longest.
 _FIRST_STEP, _LONGEST_STEP = 0.02, 8.0
 AROUND = np.array([[-1], [0], [1]])
 _SECTIONS = np.array([0.25, 0.5, 0.75])
 # A dip that parabolas have not settled in this many rounds has a kink.
 _PARABOLA_ROUNDS = 6
 _MOST_ROUNDS = 80
-_NO_GAIN = 1e-13
+# A smooth dip is settled once the product of its two widths, and the gain that its parabola promises, are
+# below these. Any dip is once its sides rise by less than a tie over `_FLAT`.
+_SETTLED, _NO_GAIN, _FLAT = 2e-6, 1e-13, 1000
+# Above this product of widths a point is also tried on each side of the vertex, at the product over
+# `_FLANK_DIVISOR`. A side `_LOPSIDED` times as far as the vertex brings an overshoot. These only save rounds.
+_FLANKED, _FLANK_DIVISOR, _LOPSIDED, _OVERSHOOT = 1e-4, 4, 6, 3
+# A width of one `PROBE`, with room for rounding; and the difference within which two dips are the same.
+_ONE_PROBE, _ALIKE = 1.5 * PROBE, 1e-12
 
 
 def least(loss: Loss, scan: Candidates, limits: Limits, most: int, mean: bool) -> Candidates:
@@ -77,7 +88,7 @@ class _Dips:
     """Those that might beat the best of their group. Arrays of two lines hold the left and the right side."""
 
     def __init__(self, candidates: Candidates, limits: Limits) -> None:
-        self._trials, self._limits = candidates, limits
+        self._candidates, self._limits = candidates, limits
         self._linked, self._leaders = follows(candidates, "group", "count"), leaders(candidates)
         places = np.flatnonzero(is_dip(candidates))
         dips, best, logs = candidates[places], candidates[self._leaders[places]], np.log(candidates["age"])
@@ -91,26 +102,26 @@ class _Dips:
 
     @property
     def worth_keeping(self) -> Flags:
-        kept = np.zeros(len(self._trials), bool)
+        kept = np.zeros(len(self._candidates), bool)
         kept[self._places] = kept[self._leaders] = True
-        return with_neighbours(kept, self._linked) | np.isinf(self._trials["age"])
+        return with_neighbours(kept, self._linked) | np.isinf(self._candidates["age"])
 
     def next_ages(self, smooth: bool, by_parabola: bool) -> Candidates:
-        dips, widths, rises = self._trials[self._places], self._widths, self._rises
+        dips, widths, rises = self._candidates[self._places], self._widths, self._rises
         outward = np.array([[-1.0], [1.0]])
         # A side is closed by a limit, or by ages that some scenario cannot follow.
         closed = np.array([dips["age"] <= self._limits[0], dips["age"] >= self._limits[1]])
-        closed |= np.isinf(rises) & (widths <= 1.5 * PROBE)
+        closed |= np.isinf(rises) & (widths <= _ONE_PROBE)
         bracketed = np.isfinite(widths).all(0) & ~closed.any(0)
-        going = bracketed & (widths.sum(0) > _NARROW) & (rises.max(0) > tie(dips["loss"]) / 1000)
+        going = bracketed & (widths.sum(0) > _NARROW) & (rises.max(0) > tie(dips["loss"]) / _FLAT)
 
         slopes = rises / widths
         vertex = (slopes[0] * widths[1] - slopes[1] * widths[0]) / (2 * slopes.sum(0))
         # A parabola misses the minimum by some part of the product of its two widths.
         doubt, gain = widths.prod(0), slopes.sum(0) / widths.sum(0) * vertex**2
-        going &= ~(smooth & (doubt < 2e-6) & (gain < _NO_GAIN * (1 + np.abs(dips["loss"]))))
+        going &= ~(smooth & (doubt < _SETTLED) & (gain < _NO_GAIN * (1 + np.abs(dips["loss"]))))
         curved = going & by_parabola & np.isfinite(vertex) & np.isfinite(slopes).all(0)
-        reach = np.minimum(doubt / 4, widths.min(0) / 2)
+        reach = np.minimum(doubt / _FLANK_DIVISOR, widths.min(0) / 2)
         stride = np.where(
             np.isfinite(widths[::-1]), np.clip(2 * widths[::-1], _FIRST_STEP, _LONGEST_STEP), _FIRST_STEP
         )
@@ -118,9 +129,12 @@ class _Dips:
             (closed[::-1] & ~closed & (widths > 2 * PROBE), outward * PROBE),
             (np.isinf(widths) & ~closed.any(0), outward * stride),
             (curved, vertex),
-            (curved & (doubt > 1e-4), vertex + outward * reach),
+            (curved & (doubt > _FLANKED), vertex + outward * reach),
             # A steep, distant side holds every vertex back, unless an overshoot replaces it.
-            (curved & (np.abs(vertex) > widths.min(0)) & (widths.max(0) > 6 * np.abs(vertex)), 3 * vertex),
+            (
+                curved & (np.abs(vertex) > widths.min(0)) & (widths.max(0) > _LOPSIDED * np.abs(vertex)),
+                _OVERSHOOT * vertex,
+            ),
             (going & ~curved, _SECTIONS[:, None, None] * outward * widths),
         ]
         new = []
@@ -134,7 +148,7 @@ def _repeated(dips: Candidates, widths: Floats, rises: Floats) -> Flags:
     """Whether a dip is the same as that of a smaller count, as when neither count is ever reached."""
     order = np.lexsort((dips["count"], dips["age"], dips["group"]))
     shape = np.vstack([dips["loss"], widths, rises])[:, order]
-    alike = np.isclose(shape, np.roll(shape, 1, axis=1), rtol=1e-12, atol=1e-12).all(0)
+    alike = np.isclose(shape, np.roll(shape, 1, axis=1), rtol=_ALIKE, atol=_ALIKE).all(0)
     repeated = np.empty(len(dips), bool)
     repeated[order] = alike & follows(dips[order], "group", "age")
     return repeated

@@ -16,6 +16,10 @@ _FINE, _COARSE = (0.04, 1000), (0.2, 48)
 # So many scenarios' own optima are on the grid, which makes it denser where those crowd.
 _OWN_OPTIMA = 8
 _FINITE_AGES = 1e-300, 1e300
+# A typical policy is the median of so many rows' own. It is only a first guess.
+_TYPICAL_ROWS = 101
+# Beside an age, counts are tried at so many powers of this ratio, and the search finds those between.
+_COUNT_POWERS, _COUNT_RATIO = 36, 1.25
 
 
 class PolicySpace:
@@ -27,7 +31,7 @@ class PolicySpace:
         self.limits = max(self.bounds[0], _FINITE_AGES[0]), min(self.bounds[1], _FINITE_AGES[1])
         can_fail = isinstance(pricing.model, Periods) and pricing.model.fails
         self.counts = np.arange(0 if can_fail else 1, search.max_count + 1 if count else 2)
-        middle = cohort.held[cohort.rank < 101].groupby(GROUP)[list(pricing.variables)]
+        middle = cohort.held[cohort.rank < _TYPICAL_ROWS].groupby(GROUP)[list(pricing.variables)]
         medians = middle.quantile(0.5, interpolation="nearest")
         self.typical = make_candidates(cohort.groups, medians.get(count, 1), medians.get("T", np.inf))
         self.ages = (
@@ -74,4 +78,6 @@ class PolicySpace:
         """Beside an age: every small count, and then steps of a quarter."""
         if not self.has_age:
             return self.counts
-        return np.unique(np.minimum(np.round(1.25 ** np.arange(36)).astype(np.intp), self.counts[-1]))
+        return np.unique(
+            np.minimum(np.round(_COUNT_RATIO ** np.arange(_COUNT_POWERS)).astype(np.intp), self.counts[-1])
+        )

@@ -9,7 +9,9 @@ from ...numeric import Floats, Indices
 
 # For groups and an age or count for each: the mean chance over the mean limit, less 1.
 Excess = Callable[[Indices, Floats], Floats]
+# An excess that is only rounding; the range of ln T that floats hold; and the tolerance of a root in ln T.
 _ROUNDING, _LOG_AGES = 1e-12, 690.0
+_TOLERANCE = 1e-11
 
 
 def greatest_ages(excess: Excess, guesses: Floats) -> Floats:
@@ -23,7 +25,7 @@ def greatest_ages(excess: Excess, guesses: Floats) -> Floats:
     if len(groups):
         start, limits = np.log(guesses[groups]), {"xmin": -_LOG_AGES, "xmax": _LOG_AGES}
         bracket = elementwise.bracket_root(at, start - 0.5, start + 0.5, args=(groups,), **limits).bracket
-        found = elementwise.find_root(at, bracket, args=(groups,), tolerances={"xatol": 1e-11})
+        found = elementwise.find_root(at, bracket, args=(groups,), tolerances={"xatol": _TOLERANCE})
         ages[groups] = np.exp(found.x)
     return ages
 

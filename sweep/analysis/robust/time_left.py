@@ -38,7 +38,7 @@ _ROUGH = 1e-5
 _LIMITS = float(np.exp(-_BELOW[0])), np.inf
 
 
-class _Units(NamedTuple):
+class _RowsInService(NamedTuple):
     """Rows of one law, with all their parameters and their successors' `cost_rate`."""
 
     kernel: Any
@@ -68,7 +68,7 @@ class _MeanValue:
         self.endless = np.zeros(groups, bool)
         self._held = [units for units in self._units() if not evaluator.cohort.streamed]
 
-    def _units(self) -> Iterator[_Units]:
+    def _units(self) -> Iterator[_RowsInService]:
         pricing, self.size[:] = self.evaluator.pricing, 0
         for rows in (block.dropna(subset=OUTPUT) for block in self.evaluator.cohort.blocks()):
             for row, _, (costs, solution) in self.evaluator.pairs(rows, self.policies):
@@ -87,7 +87,7 @@ class _MeanValue:
                     self.oldest, group, np.round(ages / columns["period"]) if pricing.in_periods else ages
                 )
                 for model, places, own in by_law(pricing.model, columns, len(row)):
-                    yield _Units(*_keeping(model, model.settings | own), group[places])
+                    yield _RowsInService(*_keeping(model, model.settings | own), group[places])
 
     @property
     def latest(self) -> Floats:

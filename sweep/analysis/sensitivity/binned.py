@@ -1,4 +1,7 @@
-"""The mean of an output within bins of one parameter: main effects, and first-order indices from any data."""
+"""An output Y's mean within bins of a parameter x: main effects, and first-order indices from any data.
+
+The first-order index is Var E[Y | x] / Var Y. With n rows, about √n bins of equal counts stand in for x.
+"""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...numeric import Floats
-from ..columns.disk_column import DiskColumn, pick, spread_positions
+from ..columns.disk_column import DiskColumn, spread_positions, take_positions
 
+# The values that place the bins, and the most bins for an index and for the plot of a main effect.
 _SAMPLE = 2**16
 _MOST_BINS = 1024
 _EFFECT_POINTS = 32
+# Rules of thumb: the rows that a value needs for a bin of its own, and a plot's √(n / this) bins.
+_ROWS_A_VALUE, _EFFECT_POOLING = 3, 4
 
 
 class Levels(NamedTuple):
@@ -38,7 +44,7 @@ class Effect(NamedTuple):
 
 
 def sample_of(values: DiskColumn) -> Floats:
-    return pick(values, spread_positions(len(values), _SAMPLE))
+    return take_positions(values, spread_positions(len(values), _SAMPLE))
 
 
 def bin_starts(sample: Floats, bins: int, distinct: int) -> Floats:
@@ -62,7 +68,7 @@ def first_order_estimate(x: DiskColumn, levels: Levels, categories: bool = False
     sample = sample_of(x)
     used = len(x) if levels.weights is None else int(levels.weights.total(lambda block: block > 0))
     bins = min(max(math.isqrt(used), 2), _MOST_BINS)
-    distinct = _MOST_BINS if categories else min(max(bins, used // 3), _MOST_BINS)
+    distinct = _MOST_BINS if categories else min(max(bins, used // _ROWS_A_VALUE), _MOST_BINS)
     weight, total, _ = _bin_sums(x, levels, bin_starts(sample, bins, distinct))
     between, filled = _between(total, weight), int(np.count_nonzero(weight))
     within = (levels.explained() - between) / max(used - filled, 1)
@@ -71,7 +77,7 @@ def first_order_estimate(x: DiskColumn, levels: Levels, categories: bool = False
 
 def main_effect(x: DiskColumn, levels: Levels, balanced: bool) -> Effect:
     """On a `balanced` factor every level's mean is exact; other levels are pooled to average out the rest."""
-    bins = _EFFECT_POINTS if balanced else min(max(math.isqrt(len(x) // 4), 2), _EFFECT_POINTS)
+    bins = _EFFECT_POINTS if balanced else min(max(math.isqrt(len(x) // _EFFECT_POOLING), 2), _EFFECT_POINTS)
     weight, total, position = _bin_sums(x, levels, bin_starts(sample_of(x), bins, 2 * bins))
     filled = weight > 0
     return Effect(position[filled] / weight[filled], total[filled] / weight[filled])

@@ -2,7 +2,8 @@
 
     first = mean(g(B)·(g(ABᵢ) − g(A))) / Var Y        total = mean((Y(A) − Y(ABᵢ))²) / (2 Var Y)
 
-(Saltelli et al. 2010; Jansen 1999.) g is the mean of Y over the study's table rows and axes, if it has any.
+(Saltelli et al. 2010; Jansen 1999.) Y is the output, A and B are independent samples of the parameters, and
+ABᵢ is A with parameter i from B. g is the mean of Y over the study's table rows and axes, if it has any.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,8 @@ _RESAMPLES = 1000
 _GROUPS = 2048
 # Dropping base samples bends the distribution that the indices describe, so only this share may go.
 _MOST_DROPPED = 0.25
+# A resample of a rare event may hold no variance at all. Below this, that of a standardised Y is rounding.
+_NO_VARIANCE = 1e-12
 
 
 class Interval(NamedTuple):
@@ -101,8 +104,7 @@ def sobol_indices(values: DiskColumn, means: DiskColumn, factor: Factor) -> tupl
 def _indices(sums: Floats) -> Floats:
     means = sums / sums[-3]
     variance = means[-1] - means[-2] ** 2
-    # A resample of a rare event may hold no variance at all.
-    return means[:-3] / np.where(variance > 1e-12, variance, np.inf)
+    return means[:-3] / np.where(variance > _NO_VARIANCE, variance, np.inf)
 
 
 def _group_of(base: NDArray[np.int64], bases: int) -> NDArray[np.int64]:

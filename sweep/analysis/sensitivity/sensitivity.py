@@ -32,7 +32,11 @@ METHODS = {
     "estimate": "first-order estimates from the data; total indices need a full grid or a saltelli design",
 }
 FEW_LEVELS = 100
+# A rank correlation is noted above this, and above so many standard errors of chance; past the last, always.
 _NOTABLE_CORRELATION = 0.3
+_STANDARD_ERRORS, _SURE_CORRELATION = 3, 0.9
+# A share of variance below this is rounding.
+_ROUNDING = 1e-14
 
 
 class _Default(str):
@@ -205,7 +209,7 @@ def _numeric(factor: Factor, varying: dict[str, DiskColumn]) -> dict[str, DiskCo
 
 def _share(value: float) -> float:
     """A share within [0, 1], and 0 where only rounding makes it more."""
-    return min(value, 1.0) if value > 1e-14 else 0.0
+    return min(value, 1.0) if value > _ROUNDING else 0.0
 
 
 def _factor_indices(
@@ -295,7 +299,9 @@ def _factor_notes(factor: Factor, varying: dict[str, DiskColumn], share: float |
         ranks = (
             pd.DataFrame({name: sample_of(x) for name, x in _numeric(factor, varying).items()}).rank().corr()
         )
-        threshold = max(_NOTABLE_CORRELATION, min(3 / math.sqrt(factor.levels), 0.9))
+        threshold = max(
+            _NOTABLE_CORRELATION, min(_STANDARD_ERRORS / math.sqrt(factor.levels), _SURE_CORRELATION)
+        )
         for one, other in itertools.combinations(ranks, 2):
             if abs(correlation := ranks[one][other]) > threshold:
                 yield (

@@ -39,16 +39,16 @@ def standardise(raw: DiskColumn) -> Standardised:
     finite = raw.map(np.isfinite) if infinite or null else None
     kept = raw if finite is None else raw.map(lambda block: block[np.isfinite(block)])
     low, high = kept.extremes()
-    centre, reach = low / 2 + high / 2, high / 2 - low / 2
-    if not reach > _ROUNDING * abs(centre):
+    centre, half_range = low / 2 + high / 2, high / 2 - low / 2
+    if not half_range > _ROUNDING * abs(centre):
         return Standardised(raw, finite, centre, 0.0 if len(kept) else math.nan, infinite, null)
     # Bringing the range to [−1, 1] first keeps a small spread's digits, and squares from overflowing.
-    mean = kept.total(lambda block: (block - centre) / reach) / len(kept)
-    deviation = math.sqrt(kept.total(lambda block: ((block - centre) / reach - mean) ** 2) / len(kept))
+    mean = kept.total(lambda block: (block - centre) / half_range) / len(kept)
+    deviation = math.sqrt(kept.total(lambda block: ((block - centre) / half_range - mean) ** 2) / len(kept))
     values = raw.map(
-        lambda block: np.where(np.isfinite(block), (block - centre) / reach - mean, 0) / deviation
+        lambda block: np.where(np.isfinite(block), (block - centre) / half_range - mean, 0) / deviation
     )
-    return Standardised(values, finite, centre + reach * mean, reach * deviation, infinite, null)
+    return Standardised(values, finite, centre + half_range * mean, half_range * deviation, infinite, null)
 
 
 def mean_square(values: DiskColumn) -> float:

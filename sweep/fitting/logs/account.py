@@ -9,7 +9,7 @@ from ..spells import Spells
 from .dates import day_text
 from .options import RENEWED, RUNNING
 from .rows import Rows, follows
-from .units import Units
+from .units import LoggedUnits
 
 _LEFT_OUT = {
     "ignored": ("row", "of other work"),
@@ -22,7 +22,7 @@ _LEFT_OUT = {
 
 
 def describe(
-    rows: Rows, spells: Spells, units: Units, seconds: float, dated: bool, time_unit: str | None
+    rows: Rows, spells: Spells, units: LoggedUnits, seconds: float, dated: bool, time_unit: str | None
 ) -> str:
     """`seconds` is the unit of time."""
 

@@ -9,10 +9,10 @@ from .dates import DAY, Period, day_text
 from .log import Log
 from .options import IGNORE, RUNNING
 from .rows import Rows, follows, latest, refuse
-from .units import Units
+from .units import LoggedUnits
 
 
-def find_installations(log: Log, rows: Rows, units: Units, period: Period, seconds: float) -> None:
+def find_installations(log: Log, rows: Rows, units: LoggedUnits, period: Period, seconds: float) -> None:
     """Fill in `units.installed`, by the log, or else by the register. `seconds` is the unit of time."""
     read, unit = rows["event"] != IGNORE, rows["unit"]
     needed = "time" not in log.columns or bool(log.options.since) or "entered" in rows
@@ -41,7 +41,7 @@ def find_installations(log: Log, rows: Rows, units: Units, period: Period, secon
         refuse(log, read & np.isnan(units.installed)[unit], f"has no date of installation; {remedy}", column)
 
 
-def _successors(log: Log, rows: Rows, units: Units, own: Floats) -> np.ndarray:
+def _successors(log: Log, rows: Rows, units: LoggedUnits, own: Floats) -> np.ndarray:
     """The units whose name the register gives to a later one, installed after their last row."""
     differs = np.abs(units.installed - own) >= DAY
     if not differs.any() or "date" not in rows:
@@ -58,7 +58,7 @@ def _successors(log: Log, rows: Rows, units: Units, own: Floats) -> np.ndarray:
     return np.flatnonzero(later)
 
 
-def find_ages(log: Log, rows: Rows, units: Units, period: Period, seconds: float) -> None:
+def find_ages(log: Log, rows: Rows, units: LoggedUnits, period: Period, seconds: float) -> None:
     """Give `rows` their `time`, and their `entry` if they have one."""
     if (entered := rows.pop("entered", None)) is not None:
         rows["entry"] = np.maximum(entered - units.installed[rows["unit"]], 0) / seconds

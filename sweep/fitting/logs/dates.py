@@ -53,14 +53,14 @@ _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(.*)", re.ASCII)
 _NO_DATE = (math.nan,) * len(DATE_ORDERS)
 
 
-class Calendar(NamedTuple):
+class DateConventions(NamedTuple):
     """A two-digit year is at most `last_year`, and `first_day` is added to Excel's day numbers."""
 
     last_year: int
     first_day: int = 0
 
 
-def _midnight(year: str, month: str, day: str, calendar: Calendar) -> float:
+def _midnight(year: str, month: str, day: str, calendar: DateConventions) -> float:
     if len(year) not in (2, 4) or len(day) > 2:
         return math.nan
     try:
@@ -72,7 +72,7 @@ def _midnight(year: str, month: str, day: str, calendar: Calendar) -> float:
 
 
 @functools.lru_cache(maxsize=2**16)
-def _midnights(text: str, calendar: Calendar) -> tuple[float, ...]:
+def _midnights(text: str, calendar: DateConventions) -> tuple[float, ...]:
     if _SERIAL.fullmatch(text):
         return (round((float(text.replace(",", ".")) + calendar.first_day) * DAY),) * len(DATE_ORDERS)
     if year := _YEAR.fullmatch(text):
@@ -105,7 +105,7 @@ def time_of_day(text: str) -> float:
     return _seconds(_CLOCK.match(f" {text.lower()}")) if text else 0.0
 
 
-def instants(text: str, calendar: Calendar) -> tuple[float, ...]:
+def instants(text: str, calendar: DateConventions) -> tuple[float, ...]:
     """The time that `text` names under each of `DATE_ORDERS`, or NaN."""
     text = unicodedata.normalize("NFKC", text).strip().lower()
     clock = _CLOCK.search(text) if ":" in text else None
@@ -140,7 +140,7 @@ class Period(NamedTuple):
 def _option_date(options: RecordOptions, key: str, last_year: int) -> float:
     if (text := getattr(options, key)) is None:
         return math.nan
-    times = np.array(instants(text, Calendar(last_year)))[_orders(options.date_order)]
+    times = np.array(instants(text, DateConventions(last_year)))[_orders(options.date_order)]
     if len(readings := set(times[~np.isnan(times)])) != 1:
         fault = "could be day-first or month-first" if readings else "is not a date"
         raise InputError(f"{text!r} {fault}; write it like 2024-03-31", f"records.{key}")
@@ -185,7 +185,7 @@ class _Column(NamedTuple):
 
 def read_dates(log: Log, cells: dict[str, list[pa.Array]], period: Period) -> dict[str, Floats]:
     """Each column of `cells` in seconds, with NaN for an empty cell."""
-    calendar = Calendar(period.last_year, log.first_day)
+    calendar = DateConventions(period.last_year, log.first_day)
     orders, columns, clocks = _orders(log.options.date_order), {}, {}
     for name, parts in cells.items():
         days, clocks[name] = _split_clocks(parts)
@@ -238,7 +238,7 @@ def _is_half_converted(column: _Column) -> bool:
         [t for t, chosen in zip(column.texts, kind, strict=True) if chosen]
         for kind in (is_cell, written & ~is_cell)
     )
-    one_way = (np.isnan(instants(text, Calendar(_YEARS[-1]))[:2]).sum() == 1 for text in others)
+    one_way = (np.isnan(instants(text, DateConventions(_YEARS[-1]))[:2]).sum() == 1 for text in others)
     return all(int(t[8:10]) <= 12 for t in cells) and any(_swapped(t) != t for t in cells) and all(one_way)
 
 

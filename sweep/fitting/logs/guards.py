@@ -11,7 +11,7 @@ from .dates import day_text
 from .log import Log, renaming
 from .options import FAILED, IGNORE, RUNNING
 from .rows import Rows, after, before, follows, take
-from .units import Units
+from .units import LoggedUnits
 
 # Running hours follow the calendar at least this closely, and repair hours or times of day seldom do.
 _LEAST_CORRELATION = 0.6
@@ -23,7 +23,7 @@ NO_SURVIVORS = "No unit in these records is still running"
 _MODE = re.compile(r"mode|cause|mechanism", re.IGNORECASE)
 
 
-def check_ages_by_dates(log: Log, rows: Rows, units: Units, seconds: float) -> None:
+def check_ages_by_dates(log: Log, rows: Rows, units: LoggedUnits, seconds: float) -> None:
     """Where a log has ages and dates, the ages are read."""
     if "time" not in log.columns or "date" not in log.columns:
         return
@@ -55,7 +55,9 @@ def check_ages_by_dates(log: Log, rows: Rows, units: Units, seconds: float) -> N
         )
 
 
-def guard(log: Log, rows: Rows, units: Units, first_date: float, seconds: float, repairs: list[str]) -> None:
+def guard(
+    log: Log, rows: Rows, units: LoggedUnits, first_date: float, seconds: float, repairs: list[str]
+) -> None:
     """`rows` are closed and in order. `first_date` is the earliest in the log."""
     if not (rows["event"] == FAILED).any():
         return
@@ -77,7 +79,7 @@ def guard(log: Log, rows: Rows, units: Units, first_date: float, seconds: float,
     _late_start(log, samples, units, first_date if dated else None, seconds, renewing=repairs == ["none"])
 
 
-def _samples(rows: Rows, units: Units) -> list[Rows]:
+def _samples(rows: Rows, units: LoggedUnits) -> list[Rows]:
     """Groups differ, so each gives evidence of its own."""
     group = units.group[rows["unit"]]
     sizes, asset, samples = np.bincount(group), np.cumsum(~follows(rows)), []
@@ -87,7 +89,7 @@ def _samples(rows: Rows, units: Units) -> list[Rows]:
     return samples
 
 
-def _split_by_mode(log: Log, rows: Rows, units: Units) -> bool:
+def _split_by_mode(log: Log, rows: Rows, units: LoggedUnits) -> bool:
     """Groups that are named by how a unit failed have no survivors."""
     if "by" not in log.columns or "mode" in log.columns or len(units.labels) < 2:
         return False
@@ -153,7 +155,12 @@ def _repeat_orders(log: Log, samples: list[Rows]) -> None:
 
 
 def _late_start(
-    log: Log, samples: list[Rows], units: Units, first_date: float | None, seconds: float, renewing: bool
+    log: Log,
+    samples: list[Rows],
+    units: LoggedUnits,
+    first_date: float | None,
+    seconds: float,
+    renewing: bool,
 ) -> None:
     if first_date is None:
         starts = [

@@ -22,7 +22,7 @@ from .log import Log
 from .modes import name_modes
 from .options import FAILED, IGNORE, RENEWED, RUNNING
 from .rows import Rows, before, check_rows, follows, refuse, take
-from .units import Units, find_units
+from .units import LoggedUnits, find_units
 from .watching import (
     close,
     first_watched,
@@ -40,7 +40,7 @@ class Lives:
 
     rows: Rows
     spells: Spells
-    units: Units
+    units: LoggedUnits
     # The values of the columns `by` and `mode`, to which `spells.group` and `rows["mode"]` point.
     labels: list[object]
     modes: list[object]
@@ -105,7 +105,7 @@ def read_lives(log: Log, register: Log | None, time_unit: str | None, repairs: l
 
 def _read_rows(
     log: Log, register: Log | None, period: Period, time_unit: str | None
-) -> tuple[Rows, Units, list[object]]:
+) -> tuple[Rows, LoggedUnits, list[object]]:
     columns, listing = read_columns(log, period, time_unit), None
     rows = columns.values
     if "event" not in rows:
@@ -125,7 +125,7 @@ def _read_rows(
     return rows, units, modes
 
 
-def _require_ages(log: Log, register: Log, units: Units, closing: np.ndarray, end_of_log: str) -> None:
+def _require_ages(log: Log, register: Log, units: LoggedUnits, closing: np.ndarray, end_of_log: str) -> None:
     unknown = units.listed & (np.isnan(closing) | (bool(log.options.since) & np.isnan(units.installed)))
     if unknown.any():
         name = units.names[units.asset[unknown.argmax()]].as_py()  # type: ignore[index]

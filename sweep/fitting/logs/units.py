@@ -20,7 +20,7 @@ from .rows import refuse
 
 
 @dataclass
-class Units:
+class LoggedUnits:
     """Columns with a row for each unit, in order of group and then of appearance. NaN is not known."""
 
     group: Indices
@@ -48,7 +48,7 @@ class Units:
 
 def find_units(
     log: Log, rows: Columns, register: Log | None, listing: Columns | None
-) -> tuple[Units, Indices]:
+) -> tuple[LoggedUnits, Indices]:
     """The units, and that of each row of the log. A row of other work may have `NO_NAME` for its unit."""
     size, read = rows.rows, rows.values["event"] != IGNORE
     names, asset = _number(log, "asset", rows, listing)
@@ -72,7 +72,7 @@ def find_units(
         raise log.error("has only rows of other work; check events")
     unknown = np.broadcast_to(np.nan, len(group))
     values = [None] if labels is None else labels.to_pylist()
-    units = Units(group, asset, np.zeros(len(group), bool), unknown, unknown, unknown, names, values)
+    units = LoggedUnits(group, asset, np.zeros(len(group), bool), unknown, unknown, unknown, names, values)
     if register and listing:
         _enter_register(register, listing, units, unit[size:])
     return units, unit[:size]
@@ -144,7 +144,7 @@ def _fill_groups(log: Log, register: Log | None, read: Flags, asset: Indices, gr
         refuse(register, group[size:] == NO_NAME, message, "asset")
 
 
-def _enter_register(register: Log, listing: Columns, units: Units, unit: Indices) -> None:
+def _enter_register(register: Log, listing: Columns, units: LoggedUnits, unit: Indices) -> None:
     units.listed[unit] = True
     last = "" if units.names is None else str(units.names[units.asset[unit[-1]]])
     if re.search(r"\b(totals?|sum)\W*$", last, re.IGNORECASE):

@@ -15,7 +15,7 @@ from .dates import DAY, Period
 from .log import Log
 from .options import EVENTS, FAILED, IGNORE, RENEWED, RUNNING
 from .rows import Rows, after, before, follows, take
-from .units import Units
+from .units import LoggedUnits
 
 SEEN = len(EVENTS)
 # What a row that only shows a unit running holds.
@@ -37,7 +37,7 @@ def in_order(rows: Rows) -> Rows:
     return take(rows, np.lexsort((rank, rows["time"], unit)))
 
 
-def first_watched(log: Log, rows: Rows, units: Units, period: Period, seconds: float) -> Floats:
+def first_watched(log: Log, rows: Rows, units: LoggedUnits, period: Period, seconds: float) -> Floats:
     """Each unit's age when its records begin. `rows` are all of the log's, in any order."""
     entry = np.broadcast_to(0.0, len(units))
     if log.options.since or log.options.assets is not None:
@@ -72,7 +72,7 @@ def merge_repeats(rows: Rows, within: float, left_out: Counter[str]) -> Rows:
 
 
 def last_watched(
-    log: Log, rows: Rows, units: Units, period: Period, seconds: float, renewing: bool
+    log: Log, rows: Rows, units: LoggedUnits, period: Period, seconds: float, renewing: bool
 ) -> Floats:
     """Each unit's age when the register or `until` closes its history; NaN if it ends at its last row."""
     none = np.broadcast_to(np.nan, len(units))
@@ -95,7 +95,9 @@ def last_watched(
     return closing
 
 
-def _origins(log: Log, rows: Rows, units: Units, chosen: Flags, seconds: float, renewing: bool) -> Floats:
+def _origins(
+    log: Log, rows: Rows, units: LoggedUnits, chosen: Flags, seconds: float, renewing: bool
+) -> Floats:
     """The age in the log from which the register's `current_age` counts, for all `chosen` units alike.
 
     It must leave no row in the future. With dates, it is that which best puts all units on one day.
@@ -124,7 +126,9 @@ def _origins(log: Log, rows: Rows, units: Units, chosen: Flags, seconds: float, 
     return origins[best]
 
 
-def within_period(rows: Rows, units: Units, period: Period, seconds: float, left_out: Counter[str]) -> Rows:
+def within_period(
+    rows: Rows, units: LoggedUnits, period: Period, seconds: float, left_out: Counter[str]
+) -> Rows:
     """A row from after `until` still shows that its unit was running then."""
     installed = units.installed[rows["unit"]]
     # A date with no time of day includes the whole of that day.
@@ -142,7 +146,7 @@ def within_period(rows: Rows, units: Units, period: Period, seconds: float, left
     return take(rows, ~early)
 
 
-def close(log: Log, rows: Rows, units: Units, entry: Floats, closing: Floats) -> Rows:
+def close(log: Log, rows: Rows, units: LoggedUnits, entry: Floats, closing: Floats) -> Rows:
     """Give each unit its closing row, and drop those that were never watched."""
     running = rows["event"] == RUNNING
     snapshots = log.options.time_is == "snapshot"

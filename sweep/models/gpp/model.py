@@ -37,6 +37,10 @@ from . import description, economics, in_service, risk
 from .far_age import FarAge
 from .routes import find_routes, is_on_discounted_curves, kink_ages
 
+# How far from 1 the chances of a random delay may sum: room for decimals that were typed.
+_PMF_SLACK = 1e-9
+# A T within this share of a kink's age is on the kink, but for rounding.
+_ON_KINK = 1e-12
 THETA = Parameter(
     "theta", "Rise in failure intensity, relative to the law, at each harmful repair", NON_NEGATIVE, 0
 )
@@ -92,7 +96,7 @@ class Gpp(LifetimeModel):
                 raise InputError(f"has {len(pmf)} entries; the largest delay is {COUNT_LIMIT}", "m_pmf")
             if not all(0 <= chance <= 1 for chance in pmf):
                 raise InputError("each entry is a probability; give numbers from 0 to 1", "m_pmf")
-            if abs(math.fsum(pmf) - 1) > 1e-9:
+            if abs(math.fsum(pmf) - 1) > _PMF_SLACK:
                 raise InputError(f"sums to {math.fsum(pmf):.10g}; make it sum to 1", "m_pmf")
         if problem.objective and problem.formula == "published":
             raise InputError("no published formula has downtime; use formula = 'exact'", "objective")
@@ -311,5 +315,5 @@ def _on_kinks(kinks: Iterable[tuple[Number, ...]], rows: Columns) -> Columns:
     best = rows["T"]
     for parts in kinks:
         age = sum(rows[part] if isinstance(part, str) else part for part in parts)
-        best = np.where(np.abs(best - age) < 1e-12 * age, age, best)
+        best = np.where(np.abs(best - age) < _ON_KINK * age, age, best)
     return {"T": best}

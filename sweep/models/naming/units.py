@@ -46,7 +46,7 @@ _AMOUNT = re.compile(
 )
 
 
-class Unit(NamedTuple):
+class UnitOfMeasure(NamedTuple):
     """Equal for two spellings of one unit."""
 
     kind: Kind
@@ -69,14 +69,14 @@ def split_currency(cell: str) -> tuple[str, str | None]:
     return cell, None
 
 
-def _unit_named(word: str) -> Unit | None:
+def _unit_named(word: str) -> UnitOfMeasure | None:
     if word in _TIME_OF:
-        return Unit("time", _TIME_OF[word])
+        return UnitOfMeasure("time", _TIME_OF[word])
     currency = currency_named(word)
-    return Unit("money", currency) if currency else None
+    return UnitOfMeasure("money", currency) if currency else None
 
 
-def units_in(text: str) -> list[Unit]:
+def units_in(text: str) -> list[UnitOfMeasure]:
     """The units in a text such as `k€`, `1000 h` or `$ per day`. A factor is part of the unit beside it."""
     units = []
     for part in re.split(r"/|\bper\b", unicodedata.normalize("NFKC", text).casefold()):

@@ -13,7 +13,7 @@ import sweep
 from benchmarks.hunts import minima
 from sweep.kernels.numerics import bernstein
 from sweep.kernels.renewal.search.lookup import PricedPanel, ScaledPanel
-from sweep.kernels.renewal.search.panel_search import appraise, floor_of
+from sweep.kernels.renewal.search.panel_search import certify_minimum, floor_of
 
 from ...support.paths import DATA
 
@@ -95,7 +95,7 @@ def test_control_points_bound_a_panel_and_prove_only_true_minima():
         floors = np.asarray(floor_of(PricedPanel(ones, ones, *rises, is_plain=True)))
 
         def proved(place):
-            return appraise(ScaledPanel(ones, *rises), place, (0 * ones, ones), ones > 0)[1]
+            return certify_minimum(ScaledPanel(ones, *rises), place, (0 * ones, ones), ones > 0)[1]
 
         at_least, at_highest = np.asarray(
             jax.vmap(proved, axis_name="scenarios")(places[[rates.argmin(0), highest]])
