@@ -29,6 +29,10 @@ from ..problem import DEFAULT_MAX_COUNT
 from ..route import Pass, RoundedUp, Route, Step
 from . import in_service, shared_passes
 
+# The room for a count delay and for a given count limit in the smallest programs, which serve most studies.
+# A delay of 15 has 16 states, a whole number of vectors.
+_LEAST_DELAY_CAPACITY, _LEAST_GIVEN_CAPACITY = 15, 32
+
 
 def find_routes(
     model: Model, law: Law, repair_limit: RepairLimit | None, economy: Economy, columns: Columns
@@ -122,14 +126,14 @@ def _delays(model: Model, law: Law, columns: Columns) -> Iterator[tuple[GppCurve
     if pmf:
         yield GppCurveSource(law, delay="count", m_pmf=pmf), counted
     elif counted.any():
-        for capacity, rows in count_capacities(counts, smallest=15):
+        for capacity, rows in count_capacities(counts, _LEAST_DELAY_CAPACITY):
             if rows.any():
                 yield GppCurveSource(law, delay="count", m_capacity=capacity), counted & rows
 
 
 def _count_limits(model: Model, columns: Columns) -> Iterator[tuple[int, Any]]:
     if "k" in model.given:
-        yield from (each for each in count_capacities(columns["k"], smallest=32) if each[1].any())
+        yield from (each for each in count_capacities(columns["k"], _LEAST_GIVEN_CAPACITY) if each[1].any())
     else:
         yield model.problem.search.max_count if "k" in model.variables else 0, np.True_
 
