@@ -62,7 +62,7 @@ def commands_page() -> str:
         text = get_docs_for_click(obj=command, ctx=context, indent=1, call_prefix="sweep")
         text = text.replace("**Usage**:\n\n", "").replace("  [", " [")
         # Some releases of Typer put an argument in braces, and add its Python type.
-        text = re.sub(r"\{([A-Z.]+)\}| <[\w.]+>(?=`)", r"\1", text)
+        text = re.sub(r"\{([A-Z]+)\}| <[\w.\[\]]+>(?=`)", r"\1", text)
         # Outside code, Markdown would take <study name> for a tag.
         blocks += [re.sub(r"(`[^`]*`)|<", lambda found: found[1] or "&lt;", text).strip(), _see_guide(name)]
     return "\n\n".join(blocks)

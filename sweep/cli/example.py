@@ -16,7 +16,7 @@ EXAMPLES = Path(kernels.__file__).parents[1] / "configs"
 
 def example(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the names.", show_default=False)
+        str | None, typer.Argument(metavar="NAME", help="Leave out to list the names.", show_default=False)
     ] = None,
 ) -> None:
     """Print a commented study to start from."""

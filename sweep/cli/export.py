@@ -15,7 +15,9 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .xlsx file.", show_default=False)],
     columns: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="The columns to write, in this order.  [default: all]"),
+        typer.Option(
+            metavar="A,B", help="The columns to write, in this order; may be repeated.  [default: all]"
+        ),
     ] = None,
     decimal: Decimal = None,
 ) -> None:

@@ -8,7 +8,7 @@ import typer
 def models(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="Only this model, law or process.", show_default=False),
+        typer.Argument(metavar="NAME", help="Only this model, law or process.", show_default=False),
     ] = None,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print tables for a Markdown page.")] = False,
 ) -> None:

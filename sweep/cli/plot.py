@@ -12,7 +12,7 @@ def plot(
     sources: Annotated[
         list[str],
         typer.Argument(
-            metavar="RUN...", help="Run folders or URLs, or study files to solve first.", show_default=False
+            metavar="RUN", help="Run folders or URLs, or study files to solve first.", show_default=False
         ),
     ],
     figure: Annotated[

@@ -65,12 +65,24 @@ def fit(
     Fit
         `models` has the columns [by], [mode], law, repair, log_likelihood, aic, failures and status.
         `estimates` has [by], [mode], law, repair, parameter, estimate, standard_error, low and high.
+        `account` says what was understood of the records, and `notes` what to know when reading the fits.
 
     Notes
     -----
     `low` and `high` are a 95% profile-likelihood interval. A fit whose status is not `ok` has null numbers,
     and `notes` gives the reason. Records that cannot be read raise `InputError`. Records that are
     probably misread give a `UserWarning`, which names the option that mends them.
+
+    Examples
+    --------
+    Four units failed, and two were still running at 1,000 hours:
+
+    >>> import pandas as pd
+    >>> lives = pd.DataFrame({"time": [410, 620, 790, 950, 1000, 1000], "event": [1, 1, 1, 1, 0, 0]})
+    >>> sweep.fit(lives, law="weibull").estimates[["parameter", "estimate"]].round(1)
+      parameter  estimate
+    0     shape       3.1
+    1     scale     969.1
     """
     laws, repairs, known = check_choices(law, repair, fixed)
     check_labels(by, mode)

@@ -35,12 +35,22 @@ from .worker import Job
 
 @dataclass(frozen=True)
 class Summary:
-    """What `sweep.run` found; with `shard`, in that shard's rows. It can stand for the run's path."""
+    """What `sweep.run` found; with `shard`, in that shard's rows. It can stand for the run's path.
 
-    # A URL is given as text.
+    Attributes
+    ----------
+    path
+        The run's folder, or its URL as text.
+    rows
+        The number of rows.
+    statuses
+        The number of rows with each status.
+    invalid
+        The number of `invalid` rows for each reason.
+    """
+
     path: Path | str
     rows: int
-    # Rows by status, and invalid rows by reason.
     statuses: dict[str, int]
     invalid: dict[str, int]
 
@@ -102,6 +112,14 @@ def run(
         For a bad study, table or option, or if `out` holds a different run.
     SweepError
         If the work cannot be finished, as on a full disk.
+
+    Examples
+    --------
+    >>> known = {"scale": 1000, "p": 1, "cost_planned": 100}
+    >>> doubts = {"shape": [2, 2.5, 3], "cost_failure": [300, 500, 900]}
+    >>> study = {"model": "gpp", "law": "weibull", "parameters": known | doubts}
+    >>> sweep.run(study, "results/seal", quiet=True).statuses["ok"]
+    9
     """
     started = time.monotonic()
     tell: Callable[[str], None] = (lambda text: None) if quiet else say

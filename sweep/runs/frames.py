@@ -47,6 +47,16 @@ def load(
     ------
     InputError
         If `run` is no run, is unfinished and `partial` is not set, or lacks a column that is named.
+
+    Examples
+    --------
+    With the run from the example of `sweep.run`:
+
+    >>> sweep.load("results/seal", ["shape", "T"], [("cost_failure", "==", 500)]).round(1)
+       shape      T
+    0    2.0  510.7
+    1    2.5  493.0
+    2    3.0  502.6
     """
     opened = open_run(run, partial)
     if opened.damaged:

@@ -52,7 +52,8 @@ def solve(
         Replace at an age `T` (the default of `gpp`), at a failure count `k` or `N`, or at whichever is first.
         Under `periods`, after `N` periods: of the unit's `age`, or for all units together in a `block`.
     law
-        The lifetime law, for `gpp`. Leave it out if `scenarios` has a column `law`. `periods` needs none.
+        The lifetime law, for `gpp`, `virtual_age` or, if units fail, `periods`. Leave it out if `scenarios`
+        has a column `law`.
     process
         How the times change from one repair to the next, for `monotone` and `standby`.
     formula
@@ -102,7 +103,7 @@ def solve(
 
     Examples
     --------
-    >>> frame = solve(law="weibull", shape=2.5, scale=1000, p=1, cost_planned=100, cost_failure=500)
+    >>> frame = sweep.solve(law="weibull", shape=2.5, scale=1000, p=1, cost_planned=100, cost_failure=500)
     >>> print(f"{frame['T'][0]:.1f}")
     493.0
     """

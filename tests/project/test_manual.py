@@ -29,9 +29,7 @@ def test_the_examples_in_docstrings_print_what_they_show(tmp_path, monkeypatch):
     """They run in the order of the Python page, in one folder, so that they can share one run."""
     monkeypatch.chdir(tmp_path)
     text = "\n".join(re.findall(r"```pycon\n(.*?)```", PAGES["python.md"](), re.S))
-    examples = doctest.DocTestParser().get_doctest(
-        text, {"sweep": sweep, "solve": sweep.solve}, "python.md", None, 0
-    )
+    examples = doctest.DocTestParser().get_doctest(text, {"sweep": sweep}, "python.md", None, 0)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     documented = sum((getattr(sweep, name).__doc__ or "").count(">>> ") for name in sweep.__all__)
     assert not failed and tried == documented > 0

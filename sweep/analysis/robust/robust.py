@@ -84,6 +84,15 @@ def robust(run: str | os.PathLike[str], *, by: str | None = None, device: Device
         If `run` is no finished run, has no solved row, or has no such column.
     SweepError
         If no policy has a finite cost in every scenario. With `by`, such a group has nulls and a note.
+
+    Examples
+    --------
+    With the run from the example of `sweep.run`:
+
+    >>> sweep.robust("results/seal").policies[["objective", "T"]].round()
+          objective      T
+    0     mean_cost  471.0
+    1  worst_regret  497.0
     """
     return choose(open_run(run), by, device)
 

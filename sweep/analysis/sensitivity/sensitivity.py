@@ -102,6 +102,15 @@ def sensitivity(run: str | os.PathLike[str], output: str = _AIM) -> Sensitivity:
     -----
     UserWarning
         If rows are left out because the output is infinite or null there.
+
+    Examples
+    --------
+    With the run from the example of `sweep.run`:
+
+    >>> sweep.sensitivity("results/seal", "T").indices[["parameter", "first_order"]].round(2)
+          parameter  first_order
+    0  cost_failure         0.95
+    1         shape         0.01
     """
     from ...runs import open_run
 
