@@ -67,6 +67,7 @@ nav:
       - Accuracy: docs/reference/accuracy.md
       - Commands: docs/reference/commands.md
       - Python: docs/reference/python.md
+      - Compiling: docs/reference/compiling.md
       - Performance: docs/reference/performance.md
   - Methods:
       - The gpp model: docs/methods/gpp.md
