@@ -1,4 +1,7 @@
-"""No study inside the documented domains, edges included, ends in a traceback under any command."""
+"""No study inside the documented domains, edges included, ends in a traceback under any command.
+
+A command may refuse such a study with a message, but not one of everyday numbers.
+"""
 
 import json
 import math
@@ -6,9 +9,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
+import sweep
 from sweep.kernels.counts.trends import PROCESSES
 from sweep.models import bind, define_problem
 
@@ -23,6 +29,8 @@ PROBLEMS = [
 LEFT_OUT = {"m", "onset", "k", "repair_cost_mean", "repair_cost_sd", "repair_limit"}
 INSTANT_REPAIR = {"up_mean": 100, "up_ratio": 1.05, "down_mean": 0, "down_ratio": 1}
 INSTANT_REPAIR |= {"repair_cost_rate": 10, "reward_rate": 5, "cost_planned": 2000}
+
+WEAR = {"shape": 2.5, "scale": 1, "theta": 0.3, "p": 0.2, "cost_repair": 0.3, "cost_planned": 1}
 
 
 def values_in(domain):
@@ -87,9 +95,35 @@ def run_commands(cli, problem, parameters, drawing):
         ]
         if drawing:
             lines += [["report", run], ["plot", run, "--out", Path(folder, "curves.png")]]
+        refused = set()
         for line in lines:
             status, _, err = cli(*line)
             assert status == 0 or "error: " in err, line
+            refused |= {line[0]} if status else set()
+        # Only the study's own rules can refuse it, and whatever is then solved can be counted and exported.
+        assert ("check" in refused) == (not (run / "manifest.json").exists())
+        if "check" not in refused:
+            assert not refused & {"status", "export"}
+            assert len(pd.read_csv(Path(folder, "rows.csv"))) == len(sweep.load(run)) > 0
+        return refused
+
+
+@pytest.mark.parametrize(
+    ("problem", "parameters", "refused"),
+    [
+        (PROBLEMS[0], INSTANT_REPAIR | {"down_mean": [5, 15]}, {"forecast"}),
+        (PROBLEMS[4], WEAR | {"cost_failure": [5, 9]}, set()),
+        (PROBLEMS[5], WEAR | {"cost_failure": [5, 9]}, set()),
+    ],
+    ids=["monotone", "age", "count"],
+)
+def test_no_command_that_applies_refuses_everyday_numbers(cli, problem, parameters, refused):
+    assert run_commands(cli, problem, parameters, drawing=problem == PROBLEMS[0]) == refused
+
+
+def test_a_forecast_refuses_a_run_whose_rows_all_failed(cli):
+    parameters = WEAR | {"shape": 1 - 1e-16, "scale": 1.7e308, "p": 0, "cost_repair": 0, "T": 2}
+    assert "forecast" in run_commands(cli, PROBLEMS[4], parameters, drawing=False)
 
 
 def examples(count):

@@ -72,6 +72,9 @@ class Assets:
         self.run, self.study, self.model = pricing.run, pricing.run.study, pricing.model
         self.each = self.study.size // self.study.table_rows
         plan = plan.dropna(subset="T" if pricing.in_periods else pricing.variables[0])
+        if self._solved is not None:
+            # A policy can be found even for an asset whose rows all failed at the policy that the study gave.
+            plan = plan[plan.index.isin(self._solved // self.each)]
         self.rows = plan.index.to_numpy()
         if not len(self.rows):
             message = "no asset has a policy to follow; 'sweep status' gives the reasons"

@@ -7,6 +7,7 @@ import sweep
 from sweep import InputError
 from sweep.models import bind, define_problem
 from sweep.models.laws.system import System
+from sweep.models.problem import LATER_KEYS
 from sweep.solving.solver import result_schema
 from sweep.solving.validation import find_invalid
 from sweep.study import load_study
@@ -108,7 +109,7 @@ def test_no_name_can_shadow_a_parameter_or_a_column():
         problem, ["demand", "p", "repair_cost_mean", "repair_cost_sd", "cost_planned", "cost_failure"]
     )
     # Those keywords came after the first release, whose studies may use their names.
-    keywords = sweep.solve.__kwdefaults__.keys() - {"scenarios", "components", "objective"}
+    keywords = sweep.solve.__kwdefaults__.keys() - {"scenarios", *LATER_KEYS}
     for name in [
         "scenario",
         *result_schema(model).names,
