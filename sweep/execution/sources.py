@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import kernels
+from ..kernels.laws.plain import LAWS
 
 _IMPORT = re.compile(r"^\s*from (\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _COMMENT_OR_BLANK = re.compile(r"^\s*(#.*)?\n", re.MULTILINE)
@@ -44,6 +45,9 @@ def _modules_of(part: Any) -> Iterator[str]:
     if module.partition(".")[0] in ("jax", "jaxlib", "numpy"):
         return
     yield module
+    if isinstance(part, str) and part in LAWS:
+        # A component or a transition holds only the name of its law.
+        yield from _modules_of(LAWS[part])
     if dataclasses.is_dataclass(part):
         part = [getattr(part, field.name) for field in dataclasses.fields(part)]
     for each in part if isinstance(part, tuple | list | frozenset) else ():

@@ -12,8 +12,11 @@ from jax.custom_batching import custom_vmap
 import sweep
 from sweep.execution import compilation, executor, sources, tuning
 from sweep.execution.programs import Program
+from sweep.kernels.gpp.curve_source import GppCurveSource
 from sweep.kernels.gpp.repair_limit import RepairLimit
 from sweep.kernels.laws import plain
+from sweep.kernels.renewal.curves.tabulation import WholeCycle
+from sweep.models.laws.components import composed_law
 from sweep.runs.rehearsal import spread_sample
 from sweep.solving.solver import Solver
 from sweep.study import load_study
@@ -39,7 +42,7 @@ MOST_PROGRAMS = {
     "shock_absorbers": 2,
     "textbook": 1,
     "valve_seats": 4,
-    "vans": 1,
+    "vans": 2,
 }
 COUNTED = {"law": "weibull", "policy": "age_count", "shape": 1.5, "scale": 1, "theta": 0.01, "m": 3}
 
@@ -136,6 +139,17 @@ def test_an_edited_law_from_outside_is_not_served_from_the_cache(monkeypatch):
         return sweep.solve(law="exponential", rate=1, T=1, cost_planned=1, cost_repair=1).repairs[0]
 
     assert [repairs(2), repairs(4)] == pytest.approx([1 / 2, 1 / 4], rel=1e-12)
+
+
+def test_nor_is_one_that_is_named_as_a_component(monkeypatch):
+    @dataclass(frozen=True)
+    class Own(plain.Weibull): ...
+
+    law = composed_law("competing", [{"law": "weibull", "shape": 2, "scale": scale} for scale in (1, 2)])
+    program = Program(WholeCycle(GppCurveSource(law)), ("p",), 8, "float64")
+    assert sources.source_digest(program)
+    monkeypatch.setitem(plain.LAWS, "weibull", Own())
+    assert sources.source_digest(program) is None
 
 
 @pytest.mark.parametrize(

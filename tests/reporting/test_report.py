@@ -130,8 +130,9 @@ def test_units_label_the_numbers_and_the_axes(pages, runs):
     axes = sweep.plot(runs("named"), "curves").axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == (
         "replacement age T (years)",
-        r"cost rate (<b>\$ per year)",
+        "cost rate (<b>$ per year)",
     )
+    assert not axes.yaxis.label.get_parse_math()
 
 
 def test_where_availability_is_the_objective_it_is_what_is_judged(cli, pages, runs):
@@ -158,8 +159,9 @@ def test_a_users_text_stays_text(pages, runs, tmp_path):
     assert all(name in page.text for name in [*HOSTILE, "<i>asset</i>"])
     for each in page, pages("named"):
         assert [tag for tag, _ in each.tags if tag in ("script", "b", "i")] == ["script"]
-    legend = [text.get_text() for text in sweep.plot(runs("table"), "curves").axes[0].get_legend().texts]
-    assert legend[1].startswith(r"\$\frac{\$ 5") and legend[2].startswith("_pump")
+    legend = sweep.plot(runs("table"), "curves").axes[0].get_legend().texts
+    assert legend[1].get_text().startswith(r"$\frac{$ 5") and not legend[1].get_parse_math()
+    assert legend[2].get_text().startswith("_pump")
     study = tmp_path / "$a$ & b.toml"
     study.write_text(
         'model = "gpp"\nlaw = "weibull"\n[parameters]\nshape=2\nscale=1\ncost_repair=1\ncost_planned=2'
