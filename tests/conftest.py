@@ -8,6 +8,7 @@ import pytest
 
 import sweep
 from sweep.cli import execute
+from sweep.execution import tuning
 
 from .support.studies import STUDIES, TABLES
 
@@ -50,3 +51,9 @@ def runs(tmp_path_factory):
         return sweep.run(study, out=folder / name, chunk_size=3001, quiet=True).path
 
     return solved
+
+
+@pytest.fixture(params=["quick", "tuned"])
+def each_kind_of_code(request):
+    with tuning.forced(tuned=request.param == "tuned"):
+        yield

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import sweep
 from sweep.reporting import overview as overview_module
@@ -166,7 +167,8 @@ def test_a_users_text_stays_text(pages, runs, tmp_path):
     study.write_text(
         'model = "gpp"\nlaw = "weibull"\n[parameters]\nshape=2\nscale=1\ncost_repair=1\ncost_planned=2'
     )
-    assert sweep.plot([study, runs("one_row")], "curves").axes[0].get_title("left").startswith(r"\$a\$ & b")
+    texts = sweep.plot([study, runs("one_row")], "curves").findobj(Text)
+    assert [text.get_parse_math() for text in texts if text.get_text().startswith("$a$ & b")] == [False]
 
 
 @pytest.mark.parametrize("name", FIGURES)

@@ -43,6 +43,7 @@ def assert_matches(result, point):
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-8), ("float32", 1e-4)])
 @pytest.mark.parametrize("model", ["monotone", "standby"])
+@pytest.mark.usefixtures("each_kind_of_code")
 def test_reference_cases(model, precision, tolerance):
     for line in (DATA / f"{model}.jsonl").read_text().splitlines():
         case = json.loads(line)

@@ -23,6 +23,7 @@ def solve(**arguments):
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-8), ("float32", 1e-4)])
+@pytest.mark.usefixtures("each_kind_of_code")
 def test_reference_cases(precision, tolerance):
     for case in CASES if precision == "float64" else [c for c in CASES if "law" not in c]:
         settings = {key: value for key, value in case.items() if key not in ("parameters", "expect")}

@@ -39,6 +39,7 @@ def solve_pipeline(**parameters):
     return sweep.solve(law="multistate", system=system, **values | parameters)
 
 
+@pytest.mark.usefixtures("each_kind_of_code")
 def test_the_reference_cases():
     cases = read_cases("multistate.jsonl")
     assert_solved(solve_pipeline(**columns([case["parameters"] for case in cases])), cases)
