@@ -90,6 +90,16 @@ def late_meter(random: np.random.Generator) -> tuple[Call, Call]:
     return _calls(plant, aged(rows.drop(columns="entry")), aged(rows))
 
 
+def late_meter_of_mixed_ages(random: np.random.Generator) -> tuple[Call, Call]:
+    """The assets have run about equally far since the log began."""
+    plant = _either(random, lives=(3, 10))
+    ends = plant.rows.groupby("asset").time.transform("max")
+    pace = plant.rows.asset.map({name: random.uniform(0.8, 1.2) for name in plant.register.asset})
+    entry = (ends - pace * ends.max() * random.uniform(0.2, 0.6)).clip(0)
+    rows = plant.rows.assign(entry=entry).query("time > entry")
+    return _calls(plant, aged(rows.drop(columns="entry")), aged(rows))
+
+
 def repeat_orders(random: np.random.Generator) -> tuple[Call, Call]:
     plant = _either(random, lives=(2, 6))
     return _calls(plant, dated(with_repeats(plant, random.uniform(0.1, 0.5), 4)), dated(plant.rows))
@@ -142,6 +152,7 @@ TRAPS: dict[Callable[[np.random.Generator], tuple[Call, Call]], str] = {
     renewals_as_failures: "renewed",
     late_start: "since",
     late_meter: "entry",
+    late_meter_of_mixed_ages: "entry",
     repeat_orders: "same_failure_within",
     gaps_as_ages: "time_is",
     split_by_mode: "--mode",

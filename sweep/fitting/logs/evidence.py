@@ -5,6 +5,7 @@ thresholds are set by `benchmarks.hunts.log_guards`, which counts what they catc
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .rows import Rows, after, before, follows, take
 
 # A sound log gives a test so small a chance about as often, since each test errs on the safe side.
 _UNLIKELY = 0.004
+# A silent start must pass other tests too, so a larger chance gives as few false alarms.
+_UNLIKELY_SILENCE = 0.015
 # The exponents of the power laws that are tried.
 _SHAPES = np.geomspace(0.3, 12, 40)
 # A silence counts if it would have held this many failures an asset, and first lives are this much longer.
@@ -43,7 +46,7 @@ def _at_risk(ages: Floats, starts: Floats, ends: Floats) -> np.ndarray:
     return np.searchsorted(np.sort(starts), ages, "right") - np.searchsorted(np.sort(ends), ages)
 
 
-def silent_start(samples: list[Rows], starts: list[Floats], renewing: bool) -> bool:
+def silent_start(samples: list[Rows], starts: Sequence[Floats], renewing: bool) -> bool:
     """Whether too many failures come after a start for none to have come before it.
 
     `starts` has each row's age at that moment, and `renewing` says that each failure renews the unit.
@@ -68,7 +71,7 @@ def silent_start(samples: list[Rows], starts: list[Floats], renewing: bool) -> b
             chances[1] += max(chance, len(silent) * math.log(_QUIET_ASSET))
         if first_lives.sum() * later_failures > _LONGER * later_lives.sum() * (failed & first).sum():
             chances[2] -= _sudden_onset(ages, entry, seen_from, end)
-    return chances.min() < math.log(_UNLIKELY)
+    return chances.min() < math.log(_UNLIKELY_SILENCE)
 
 
 def _sudden_onset(ages: Floats, entry: Floats, seen_from: Floats, end: Floats) -> float:

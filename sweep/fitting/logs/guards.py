@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...messages import counted
+from ...numeric import Floats
 from . import evidence
 from .choosing import GAPS
 from .dates import day_text
@@ -154,6 +155,24 @@ def _repeat_orders(log: Log, samples: list[Rows]) -> None:
         )
 
 
+def _starts_by_meter(rows: Rows) -> list[Floats]:
+    """The latest ages at which a log with no dates can have begun.
+
+    It began at one age for all; or they have since run equally far; or they were new together, each at a
+    pace of its own.
+    """
+    age, failed = rows["time"], rows["event"] == FAILED
+    if not failed.any():
+        return [np.full(len(age), np.inf)] * 3
+    last = age[~after(follows(rows))][np.cumsum(~follows(rows)) - 1]
+    share = np.divide(age, last, out=np.zeros(len(age)), where=last > 0)
+    return [
+        np.full(len(age), age[failed].min()),
+        last - (last - age)[failed].max(),
+        last * share[failed].min(),
+    ]
+
+
 def _late_start(
     log: Log,
     samples: list[Rows],
@@ -163,23 +182,20 @@ def _late_start(
     renewing: bool,
 ) -> None:
     if first_date is None:
-        starts = [
-            np.full(len(rows["time"]), rows["time"][rows["event"] == FAILED].min(initial=np.inf))
-            for rows in samples
-        ]
+        guesses = [*zip(*map(_starts_by_meter, samples), strict=True)]
         message = (
             "No asset failed for a long while, and then failures came often. If the log began after the "
             "assets did, give each one's age at that time in a column entry."
         )
     else:
-        starts = [(first_date - units.installed[rows["unit"]]) / seconds for rows in samples]
+        guesses = [tuple((first_date - units.installed[rows["unit"]]) / seconds for rows in samples)]
         setting = log.options.adding(f'since = "{day_text(first_date)}"')
         message = (
             f"The log has nothing before {day_text(first_date)}, though its assets had long been in "
             "service, and that time counts as free of failures. If it began later than they did, "
             f"{setting}, with the true day."
         )
-    if evidence.silent_start(samples, starts, renewing):
+    if any(evidence.silent_start(samples, starts, renewing) for starts in guesses):
         log.warn(
             message + " Otherwise a repair may not renew the unit; compare the other repairs." * renewing
         )
