@@ -6,6 +6,7 @@ writing parts.
 """
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,8 @@ from .parts import check_part, list_data, map_parts
 from .plan import Shard
 
 _CHANGES_SHOWN = 8
+# Seconds before each try at the manifest, which another job may be writing.
+_PAUSES = (0, 0, 0.1, 0.5, 2, 5)
 
 
 class Claim(NamedTuple):
@@ -108,6 +111,13 @@ class _Setup(NamedTuple):
 
     def settle(self, hold: Callable[[bool], None]) -> Manifest:
         """Join the run that is there, or begin one. `hold` is first told whether the folder can be shared."""
+        for pause in _PAUSES:
+            time.sleep(pause)
+            with suppress(FileExistsError):
+                return self._join_or_begin(hold)
+        raise SweepError(f"{self.run / MANIFEST}: another job seems to be writing it still; try again later")
+
+    def _join_or_begin(self, hold: Callable[[bool], None]) -> Manifest:
         run, whole = self.run, self.shard.total == 1
         # In this order, since a shard that is starting writes its manifest before its parts.
         parts, is_new = list_data(run)[0], not (run / MANIFEST).exists()
@@ -121,10 +131,7 @@ class _Setup(NamedTuple):
         if joined:
             return self._join(joined)
         self._clear(_written_by_runs(run, parts, old))
-        try:
-            write_manifest(run, self.wanted, self.owner, replace=not is_new)
-        except FileExistsError:
-            return self.settle(hold)
+        write_manifest(run, self.wanted, self.owner, replace=not is_new)
         return self.wanted
 
     def _join(self, old: Manifest) -> Manifest:

@@ -243,6 +243,14 @@ def test_passing_faults_are_retried(store, study, unbroken):
     assert not faults
 
 
+def test_a_manifest_that_is_in_conflict_for_ever_is_an_error(cli, store, study, monkeypatch):
+    monkeypatch.setattr("sweep.runs.folder._PAUSES", (0, 0, 0))
+    conflict = 409, "ConditionalRequestConflict"
+    store.fault = lambda request: request.method == "PUT" and "manifest.json" in request.path and conflict
+    failed = cli("run", study, "--out", RUN)
+    assert failed.status == 1 and "manifest.json: another job seems to be writing" in failed.err
+
+
 def test_a_lasting_fault_keeps_the_finished_parts(cli, store, study, unbroken):
     store.fault = lambda request: request.path.endswith(part(3)) and (500, "InternalError")
     failed = cli("run", study, "--out", RUN, "--chunk-size", 300)
