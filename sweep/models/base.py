@@ -79,6 +79,11 @@ class Model(ABC):
         return ""
 
     @property
+    def why_no_policy(self) -> str:
+        """The reason for a row that obeys the rules, and that a kernel then finds `invalid`."""
+        return "no policy is feasible"
+
+    @property
     def life(self) -> StatedLife | None:
         """The life that is given in place of the law's scale."""
         return None

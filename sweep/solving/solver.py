@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..errors import require_choice
 from ..execution.executor import Executor
 from ..kernels.parameters import Columns
-from ..kernels.status import TOLERANCES
+from ..kernels.status import TOLERANCES, Status
 from ..models import bind
 from ..models.base import Model
 from ..models.mixed import LAW, MixedLaws
@@ -93,6 +93,8 @@ class Solver:
         columns |= model.bounds(executor, columns, valid)
         outputs = [*model.variables, *model.outputs, "error", *elasticity_columns(model)]
         out = follow(executor, model.routes(columns), columns, valid, outputs, self.precision, advance)
+        if infeasible := np.count_nonzero(out["status"] == np.int8(Status.INVALID)) - reasons.total():
+            reasons[model.why_no_policy] = int(infeasible)
         elasticities = {name: out.pop(name) for name in elasticity_columns(model)}
         for name, values in elasticities.items():
             values[np.isinf(values) | np.isnan(columns[name.partition("elasticity_")[2]])] = np.nan

@@ -219,6 +219,19 @@ def test_mistakes_name_the_remedy(arguments, words):
         sweep.solve(**{"model": "periods", "cost_planned": 5} | arguments)
 
 
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [({"max_p_failure": [1e-9, 0.5]}, "within the first period"), ({"N": [np.inf, 3]}, "all fail by N_max")],
+)
+def test_a_row_with_no_policy_is_counted_with_its_reason(setting, reason, tmp_path):
+    parameters = COSTS | FAILURES | {"period": 0.5, "scale": 100} | setting
+    summary = sweep.run(
+        {"model": "periods", "law": "weibull", "parameters": parameters}, tmp_path, quiet=True
+    )
+    ((text, rows),) = summary.invalid.items()
+    assert reason in text and rows == summary.statuses["invalid"] == 1
+
+
 def test_a_percentage_for_a_share_gets_a_warning():
     with pytest.warns(UserWarning, match="interest_rate = 8 is 800%; if 8% is meant, write 0.08"):
         solve(**COSTS | {"interest_rate": 8})

@@ -193,6 +193,12 @@ class Periods(LifetimeModel):
         return tuple(rules)
 
     @property
+    def why_no_policy(self) -> str:
+        if "N" in self.given:
+            return "N = inf needs units that all fail by N_max, or by the end of by_age"
+        return "max_p_failure is passed within the first period; shorten the period"
+
+    @property
     def settings(self) -> dict[str, float]:
         """What a study lacks is 0, so that studies share their programs."""
         absent = {p.name: 0.0 for p in (*_ECONOMIC, THETA)} | {

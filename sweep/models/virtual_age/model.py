@@ -52,12 +52,6 @@ class VirtualAge(LifetimeModel):
             require_choice(problem.law, LAWS, "law")
         return problem
 
-    def __init__(self, problem: Problem, given: Collection[str] = ()) -> None:
-        super().__init__(problem, given)
-        for name in given:
-            if name in _NOT_TAKEN:
-                raise InputError(f"model 'virtual_age' {_NOT_TAKEN[name]}", f"parameters.{name}")
-
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return (*self.life_parameters, AGE_KEPT, COST_REPAIR, COST_PLANNED, AGE)
