@@ -99,7 +99,8 @@ def test_a_program_is_traced_once_and_its_loops_are_batched_once(needed, monkeyp
             counts.clear()
             with program.context():
                 program.function().trace(*program.arguments())
-            assert counts["batched"] <= 2 * counts["written"], program.kernel
+            # Those of a branch for the CPU alone are met twice.
+            assert counts["batched"] <= 1.5 * counts["written"], program.kernel
     finally:
         # Nothing that was traced with the probes may be used again.
         jax.clear_caches()

@@ -153,7 +153,7 @@ class March:
 
     def __post_init__(self) -> None:
         reach, intensity_growth = self.reach, self.process.intensity_growth
-        self.limit = self.process.limit()
+        self.limit = per_row(self.process.limit())
         self.allowed = Errors.allowed(reach.tightness)
         own = lax.stop_gradient(self.hazard.log_age(reach.own_age))
         self.horizon = jnp.maximum(horizon(own), jnp.where(jnp.isinf(own), 0, own + _PAST_OWN_AGE))
