@@ -39,6 +39,10 @@ theta = { distribution = "uniform", low = 0.05, high = 1 }
 def _write_study(folder: Path, policy: str, assets: int, samples: int) -> Path:
     random = np.random.default_rng(0)
     columns = {"scale": random.uniform(5, 50, assets), "cost_failure": random.uniform(3, 20, assets)}
+    if policy == "age":
+        # These add the plan's `time_left`.
+        columns["current_age"] = columns["scale"] * random.uniform(0, 0.8, assets)
+        columns["current_failures"] = random.integers(0, 3, assets)
     pd.DataFrame({"asset": [f"{n:05}" for n in range(assets)], **columns}).to_csv(
         folder / "assets.csv", index=False
     )

@@ -1,4 +1,4 @@
-"""The tutorial and the report's page, run as they are written."""
+"""The tutorial and the guides, run as they are written."""
 
 import re
 import shlex
@@ -103,3 +103,10 @@ def test_the_tutorial_and_the_pages_that_build_on_it(follow, monkeypatch):
     for name, optimum in ("babu_partial_product", [6, -12.880541]), ("cold_standby", [7, 25.6685]):
         mark = papers[f"{name}\nCost rate against N"].lines[1]
         assert list(mark.get_xydata()[0]) == pytest.approx(optimum, rel=1e-5)
+
+
+def test_the_guide_to_economic_life(follow):
+    follow("guides/economic-life.md")
+    assert pd.read_excel("vans.xlsx").time_left.count() == len(pd.read_csv("vans.csv"))
+    assert len(pd.read_excel("van_budget.xlsx")) == 8
+    assert "ok" in set(sweep.load("results/lamps").status)

@@ -24,6 +24,13 @@ ROW |= {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
 UNITS = {"asset": list("abcd"), "current_age": [0, 0.9, 1.5, 30], "current_failures": [0, 0, 2, 1]}
 DOWNTIME = {"downtime_repair": 0.1, "downtime_planned": 0.2, "downtime_failure": 0.9, "downtime_cost_rate": 3}
 TIME_LOST = {"cost_repair": 0, "cost_planned": 0, "cost_failure": 0, "downtime_cost_rate": 1}
+WEAK_BATCH = {
+    "law": "mixture",
+    "components": [
+        {"law": "weibull", "shape": 5, "scale": 0.7, "weight": 0.15},
+        {"law": "weibull", "shape": "shape", "scale": "scale", "weight": 0.85},
+    ],
+}
 
 
 def solved(folder, parameters, table=UNITS, **settings):
@@ -44,11 +51,11 @@ def at(oracle, wanted):
 
 
 @np.errstate(all="ignore")
-def value(row, rate, times):
+def value(row, rate, times, law="weibull", **components):
     """K − g·L at those times, where g is that rate."""
     factor = 1 + row["theta"] * max(row["current_failures"] - row["m"], 0)
     rest = row | {"theta": row["theta"] / factor, "m": max(row["m"] - row["current_failures"], 0)}
-    oracle, now = EconomicOracle("weibull", rest), row["current_age"]
+    oracle, now = EconomicOracle(law, rest, **components), row["current_age"]
     new = oracle.hazard
     oracle.hazard = oracle.plain.hazard = lambda x: (
         factor * np.maximum(new(now + np.asarray(x)) - new(now), 0)
@@ -65,20 +72,22 @@ def value(row, rate, times):
         ({"discount_rate": 0.1, **DOWNTIME}, {}),
         ({"shape": 12, "p": 1, "cost_failure": 3.5}, {}),
         (DOWNTIME, {"objective": "availability"}),
+        ({"p": 0.9}, WEAK_BATCH),
     ],
-    ids=["harm", "discounted", "downtime", "two dips", "availability"],
+    ids=["harm", "discounted", "downtime", "two dips", "availability", "mixture"],
 )
 def test_no_other_time_costs_less_on_average(tmp_path, changes, settings):
     run = solved(tmp_path, ROW | changes, UNITS | {"current_age": [0, 0.9, 1.5, 3.5]}, **settings)
     frame, plan = sweep.load(run), plan_of(run)
     assert (plan.time_left > 0).sum() >= 2
+    law = settings if "law" in settings else {"law": "weibull"}
     for asset, rows in frame.groupby("asset"):
         left, rows = plan.time_left[asset], rows.loc[:, "shape":"current_failures"].to_dict("records")
         near = max(left, 1e-9) * (1 + 1e-3 * np.arange(-1, 2))
         times = np.append(near, np.geomspace(1e-9, 12, 300))
-        rows = [row | TIME_LOST if settings else row for row in rows]
-        rates = [np.divide(*at(EconomicOracle("weibull", row), np.array([plan["T"][asset]]))) for row in rows]
-        mean = np.mean([value(*each, times) for each in zip(rows, rates, strict=True)], axis=0)
+        rows = [row | TIME_LOST if "objective" in settings else row for row in rows]
+        rates = [np.divide(*at(EconomicOracle(row=row, **law), np.array([plan["T"][asset]]))) for row in rows]
+        mean = np.mean([value(*each, times, **law) for each in zip(rows, rates, strict=True)], axis=0)
         assert mean[1] <= np.nanmin(mean) + 1e-9
         if left:
             assert abs(1e-3 * (mean[2] - mean[0]) / 2 / (mean[0] - 2 * mean[1] + mean[2])) < 2e-5

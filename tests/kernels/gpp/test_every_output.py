@@ -10,6 +10,7 @@ GROUNDS = [
     Ground("weibull", "plain", wide=True),
     Ground("weibull", "plain", elasticities=True),
     Ground("weibull", "discounted"),
+    Ground("weibull", "stopped"),
     Ground("kinks", "plain", limited=True),
 ]
 
@@ -22,7 +23,8 @@ def test_no_output_is_wrong(ground):
 
 
 @pytest.mark.parametrize(
-    "output", ["T", "cost_rate", "saving", "repairs", "p_failure", "time_left", "present_value"]
+    "output",
+    ["T", "cost_rate", "saving", "repairs", "p_failure", "time_left", "present_value", "availability"],
 )
 def test_the_hunt_would_notice(output, monkeypatch):
     def solve(solve=sweep.solve, **arguments):
@@ -30,5 +32,5 @@ def test_the_hunt_would_notice(output, monkeypatch):
         return frame.assign(**{output: frame[output] * (1 + 1e-4)})
 
     monkeypatch.setattr(sweep, "solve", solve)
-    faults = search(Ground("weibull", "discounted"), 3, seed=0)[1].faults
+    faults = search(Ground("weibull", "stopped"), 6, seed=0)[1].faults
     assert np.any([output in each.split() for each in faults])

@@ -10,7 +10,7 @@ from sweep.errors import InputError
 
 from ...support.paths import DATA
 from ...support.reference import assert_cases, case_groups
-from .economic_oracle import time_left_faults
+from .economic_oracle import EconomicOracle, time_left_faults
 from .scenarios import draw, row_at, with_economics
 
 pytestmark = pytest.mark.filterwarnings("ignore:discount_rate")
@@ -32,6 +32,16 @@ def test_overflows_plateaus_and_ages_that_the_discount_hides(case):
     assert row.status == "ok"
     for name in case["expect"].keys() - {"status"}:
         assert row[name] == pytest.approx(case["expect"][name], rel=tolerances[name])
+
+
+def test_an_age_that_the_discount_hides_and_a_delay_keeps_from_being_placed():
+    row = {"shape": 1.1, "scale": 1, "theta": 0.01, "m": 2, "p": 0, "discount_rate": 2}
+    row |= {"cost_planned": 100, "cost_repair": 0.2}
+    found = sweep.solve(law="weibull", **row).iloc[0]
+    ages, curve = EconomicOracle("weibull", row).curve(np.array([found["T"]]))
+    assert found.status == "at_limit"
+    assert found.cost_rate == pytest.approx(curve["cost_rate"][np.abs(ages - found["T"]).argmin(), 0], 1e-8)
+    assert found.cost_rate < np.nanmin(curve["cost_rate"]) * (1 + 2e-9)
 
 
 def test_an_empty_cell_leaves_only_the_time_left_null():

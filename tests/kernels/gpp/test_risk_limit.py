@@ -12,9 +12,12 @@ ROW |= {"cost_repair": 0.4, "cost_planned": 2, "cost_failure": 9}
 CLASSICAL = ROW | {"theta": 0, "p": 1}
 
 
-def test_classical_age_replacement_is_held_to_a_quantile_of_the_life():
-    limits = np.array([1e-9, 1e-3, 0.1, 0.5, 1])
-    frame, free = sweep.solve(**CLASSICAL, max_p_failure=limits), sweep.solve(**CLASSICAL).iloc[0]
+@pytest.mark.parametrize(
+    "aim", [{}, {"objective": "availability", "downtime_planned": 0.1, "downtime_failure": 0.5}]
+)
+def test_classical_age_replacement_is_held_to_a_quantile_of_the_life(aim):
+    limits, row = np.array([1e-9, 1e-3, 0.1, 0.5, 1]), CLASSICAL | aim
+    frame, free = sweep.solve(**row, max_p_failure=limits), sweep.solve(**row).iloc[0]
     ages = np.minimum(stats.weibull_min.ppf(limits, 2.5, scale=3), free["T"])
     np.testing.assert_allclose(frame["T"], ages, rtol=1e-9)
     assert list(frame.status) == ["at_limit"] * 3 + ["ok"] * 2
