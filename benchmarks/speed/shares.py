@@ -69,10 +69,13 @@ def cases(folder: Path) -> dict[str, Case]:
     weibull, gamma = (partial(tabulating.unlimited_optimum, law) for law in ("weibull", "gamma"))
     return {
         "`gpp_age`": Case(independent("gpp_age", 2_000_000), None, weibull),
-        "`sweep run`, the full grid": Case(run(full_grid(), "last"), 1 / 10, tabulating.true_optimum),
-        "The same, cost axes first": Case(run(full_grid(True), "first"), 1 / 10, tabulating.true_optimum),
+        "`sweep run`, the full grid": Case(run(full_grid(), "last"), 1 / 3, tabulating.true_optimum),
+        "The same, cost axes first": Case(run(full_grid(True), "first"), 1 / 3, tabulating.true_optimum),
         "`sweep run`, a grid of given T and k": Case(
             run(_given_grid(), "given"), 2 / 5, tabulating.true_cost
+        ),
+        "Independent `age_count` rows": Case(
+            independent("gpp_age_count", 100_000), 1 / 25, tabulating.true_optimum
         ),
         "`age` with `m`": Case(
             independent("gpp_age_count", 100_000, policy="age", search=None), 1 / 30, weibull

@@ -21,8 +21,17 @@ def test_the_worked_example_adds_a_working_law(monkeypatch):
     exec(example, namespace)
     monkeypatch.setitem(laws.LAWS, "burr", namespace["Burr"]())
     costs = {"p": 1, "cost_planned": 1, "cost_failure": 5}
-    row = sweep.solve(law="burr", shape=3, weight=2, scale=10, T=float("inf"), **costs).iloc[0]
-    assert row.cost_rate == pytest.approx(5 / stats.burr12(3, 2, scale=10).mean(), rel=1e-9)
+    # Two such causes have twice the hazard of one.
+    cause = {"law": "burr", "shape": 3, "tail": 1, "scale": 10}
+    for law in cause | {"tail": 2}, {"law": "competing", "components": [cause, cause]}:
+        row = sweep.solve(**law, T=float("inf"), **costs).iloc[0]
+        assert row.cost_rate == pytest.approx(5 / stats.burr12(3, 2, scale=10).mean(), rel=1e-9)
+
+
+def test_the_files_that_the_page_names_exist():
+    named = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/methods/architecture.md").read_text("utf-8"))
+    rooted = [path for path in named if (ROOT / path.partition("/")[0]).is_dir()]
+    assert len(rooted) > 30 and [path for path in rooted if not (ROOT / path).exists()] == []
 
 
 def test_kernels_import_only_mathematics_and_each_other():
