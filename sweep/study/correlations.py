@@ -66,7 +66,8 @@ def _refuse_impossible(correlations: Sequence[Correlation]) -> None:
         raise InputError(f"names more parameters than the limit of {limits.DISTRIBUTIONS}; use fewer")
 
     def impossible(among: list[str]) -> bool:
-        return np.linalg.eigvalsh(_normal_correlations(correlations, among)).min(initial=0) < -_ROUNDING
+        eigenvalues = np.linalg.eigvalsh(_normal_correlations(correlations, among))
+        return bool((eigenvalues < -_ROUNDING).any())
 
     if not impossible(names):
         return

@@ -71,7 +71,7 @@ def silent_start(samples: list[Rows], starts: Sequence[Floats], renewing: bool) 
             chances[1] += max(chance, len(silent) * math.log(_QUIET_ASSET))
         if first_lives.sum() * later_failures > _LONGER * later_lives.sum() * (failed & first).sum():
             chances[2] -= _sudden_onset(ages, entry, seen_from, end)
-    return chances.min() < math.log(_UNLIKELY_SILENCE)
+    return bool(chances.min() < math.log(_UNLIKELY_SILENCE))
 
 
 def _sudden_onset(ages: Floats, entry: Floats, seen_from: Floats, end: Floats) -> float:

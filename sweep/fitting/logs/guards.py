@@ -100,9 +100,8 @@ def _split_by_mode(log: Log, rows: Rows, units: LoggedUnits) -> bool:
     )
     header = log.header("by")
     parted = running.any() and not (failed & running).any() and log.columns["by"] != log.columns.get("asset")
-    if suspect := (parted and running.sum() <= 2) or bool(
-        _MODE.search(header) and "model" not in header.lower() and (failed & ~running).any()
-    ):
+    named = _MODE.search(header) and "model" not in header.lower() and (failed & ~running).any()
+    if suspect := bool((parted and running.sum() <= 2) or named):
         log.warn(
             f"Split by {header!r}, the failures lose the units that outlived them. If that column says how a "
             "unit failed, give it as mode (--mode) in place of by."
