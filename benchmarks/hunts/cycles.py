@@ -135,7 +135,10 @@ class Cycles:
     @cached_property
     def _integrals(self) -> Any:
         pieces = self._pieces(self.x[..., :-1], self.x[..., 1:])
-        first = np.array([np.exp(self.x[..., :1]), 0 * self.x[..., :1]])
+        # Under a steeply falling hazard, units fail even before the first age that is covered.
+        early = self.x[..., :1] + np.linspace(-24, 0, 13)
+        first = self._pieces(early[..., :-1], early[..., 1:]).sum(-1, keepdims=True)
+        first[0] += np.exp(early[..., :1])
         return np.cumsum(np.concatenate([first, pieces], -1), -1)
 
     def totals(self, t: Any = None) -> Totals:
