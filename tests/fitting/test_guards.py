@@ -62,10 +62,10 @@ def test_sound_logs_are_left_in_peace():
         assert not objections(path) and not objections(path, repair="none"), path
     assert "Every unit has failed" in said(read_records(RECORDS / "ball_bearings.csv"))
     random = np.random.default_rng(0)
-    assert (
-        sum(bool(read_records(time_unit="days", **log_guards.sound_log(random)).warnings) for _ in range(40))
-        < 3
-    )
+    doubted = [
+        bool(read_records(time_unit="days", **log_guards.sound_log(random)).warnings) for _ in range(300)
+    ]
+    assert np.mean(doubted) < log_guards.MOST_DOUBTED
 
 
 def test_a_warning_reaches_python_the_command_and_both_pages(cli, tmp_path):

@@ -15,8 +15,10 @@ from .rows import Rows, after, before, follows, take
 
 # A sound log gives a test so small a chance about as often, since each test errs on the safe side.
 _UNLIKELY = 0.004
-# A silent start must pass other tests too, so a larger chance gives as few false alarms.
-_UNLIKELY_SILENCE = 0.015
+# The log-likelihood that a late start must gain. It has other conditions to meet, so false alarms are as few.
+_SUDDEN_GAIN = 3.7
+# A silence shorter than this share of the time in service hardly moves a fit, and real logs have such.
+_LEAST_SILENCE = 0.1
 # The exponents of the power laws that are tried.
 _SHAPES = np.geomspace(0.3, 12, 40)
 # A silence counts if it would have held this many failures an asset, and first lives are this much longer.
@@ -51,7 +53,7 @@ def silent_start(samples: list[Rows], starts: Sequence[Floats], renewing: bool) 
 
     `starts` has each row's age at that moment, and `renewing` says that each failure renews the unit.
     """
-    chances = np.zeros(3)
+    chances, gain = np.zeros(2), 0.0
     for rows, start in zip(samples, starts, strict=True):
         rows, start = take(rows, ~np.isnan(start)), start[~np.isnan(start)]
         first, failed, age = ~follows(rows), rows["event"] == FAILED, rows["time"]
@@ -59,6 +61,8 @@ def silent_start(samples: list[Rows], starts: Sequence[Floats], renewing: bool) 
             continue
         entry, end = rows["entry"][first], age[after(first)]
         seen_from, ages = np.clip(start[first], entry, end), age[failed & (age > start)]
+        if (seen_from - entry).sum() < _LEAST_SILENCE * (end - entry).sum():
+            continue
         # A failure at a given age is as likely for any asset that reached it, before the start or after.
         chances[0] += np.log(_at_risk(ages, seen_from, end) / _at_risk(ages, entry, end)).sum()
         first_lives, later_lives = age[first] - entry, (age - before(age))[~first]
@@ -70,8 +74,8 @@ def silent_start(samples: list[Rows], starts: Sequence[Floats], renewing: bool) 
             chance = np.log(later / (later + _at_risk(lengths, 0 * silent, silent))).sum()
             chances[1] += max(chance, len(silent) * math.log(_QUIET_ASSET))
         if first_lives.sum() * later_failures > _LONGER * later_lives.sum() * (failed & first).sum():
-            chances[2] -= _sudden_onset(ages, entry, seen_from, end)
-    return bool(chances.min() < math.log(_UNLIKELY_SILENCE))
+            gain += _sudden_onset(ages, entry, seen_from, end)
+    return bool(chances.min() < math.log(_UNLIKELY) or gain > _SUDDEN_GAIN)
 
 
 def _sudden_onset(ages: Floats, entry: Floats, seen_from: Floats, end: Floats) -> float:

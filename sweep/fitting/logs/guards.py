@@ -163,12 +163,15 @@ def _starts_by_meter(rows: Rows) -> list[Floats]:
     age, failed = rows["time"], rows["event"] == FAILED
     if not failed.any():
         return [np.full(len(age), np.inf)] * 3
-    last = age[~after(follows(rows))][np.cumsum(~follows(rows)) - 1]
+    closing, history = ~after(follows(rows)), np.cumsum(~follows(rows)) - 1
+    last = age[closing][history]
     share = np.divide(age, last, out=np.zeros(len(age)), where=last > 0)
+    # A history that ends at a failure does not tell how far its asset has run by now.
+    now = np.where(np.isin(history, history[failed & (age == last)]), np.nan, last)
     return [
         np.full(len(age), age[failed].min()),
-        last - (last - age)[failed].max(),
-        last * share[failed].min(),
+        now - (last - age)[failed].max(),
+        now * share[failed].min(),
     ]
 
 
