@@ -11,6 +11,7 @@ from sweep.execution import sharing
 from sweep.execution.grouping import group_rows
 from sweep.kernels.laws.hazard import Hazard
 from sweep.kernels.laws.plain import LAWS, Weibull
+from sweep.runs import worker
 
 SETTINGS = {"model": "gpp", "policy": "age_count", "law": "weibull", "search": {"k_max": 12}}
 PROCESSES = {"theta": [0.2, 0.6, 1], "m": [0, 3], "p": [0, 0.2]}
@@ -20,15 +21,16 @@ FIXED = {"shape": 2.5, "cost_planned": 1}
 
 @pytest.fixture
 def made(monkeypatch):
-    """How many processes each kind of kernel has been given."""
-    counts, run = Counter(), sharing._Job.tasks
+    """How many processes each kind of kernel has been given, apart from a run's opening sample."""
+    counts, run = Counter(), sharing._SharedRun.tasks
 
     def spy(job, lanes):
         tasks = run(job, lanes)
         counts[type(job.stage.maker).__name__] += sum(len(task.groups) for task in tasks)
         return tasks
 
-    monkeypatch.setattr(sharing._Job, "tasks", spy)
+    monkeypatch.setattr(sharing._SharedRun, "tasks", spy)
+    monkeypatch.setattr(worker, "rehearse", lambda study, solver: None)
     return counts
 
 
@@ -68,19 +70,20 @@ def test_designs_and_tables_share_across_cost_axes(made, tmp_path):
 
 
 @pytest.mark.parametrize("policy", ["age", "age_count"])
-def test_a_row_is_the_same_however_a_run_is_cut(policy, tmp_path):
+def test_a_row_is_the_same_however_a_run_is_cut(policy, tmp_path, each_kind_of_code):
     study = {"policy": policy, "search": SETTINGS["search"] if policy != "age" else {}}
     parameters = FIXED | PRICES | PROCESSES | {"shape": [0.7, 2.5], "cost_failure": [0.5, 3, 20, 1e5]}
     whole = run(tmp_path / "whole", parameters, **study)
     assert "failed" not in set(whole.status)
     pd.testing.assert_frame_equal(run(tmp_path / "cut", parameters, 53, **study), whole, check_exact=True)
     for index in (0, 301, len(whole) - 1):
-        row = {name: whole[name][index] for name in parameters}
+        # As an array, like an axis: a constant m of 0 would take a route without a delay.
+        row = {name: [whole[name][index]] for name in parameters}
         alone = sweep.solve(**SETTINGS | study, **row).drop(columns="scenario")
         assert alone.iloc[0].tolist() == whole[alone.columns].iloc[index].tolist()
 
 
-def test_more_rows_than_one_call_prices_and_more_processes_than_one_batch_holds():
+def test_more_rows_than_one_call_prices_and_more_processes_than_one_batch_holds(each_kind_of_code):
     rng = np.random.default_rng(0)
     theta = np.append(rng.uniform(0.1, 1, 1200), np.full(20_000, 0.5))
     columns = {"theta": rng.permutation(theta), "cost_failure": rng.uniform(2, 30, len(theta))}
