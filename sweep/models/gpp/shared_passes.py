@@ -28,7 +28,7 @@ _USUAL_FOR_A_GIVEN_AGE = Reach(first_clock=4e-10, largest=1e9)
 _WIDE = Reach(first_clock=1e-12, largest=1e30, tightness=0.03)
 _WIDE_FOR_A_GIVEN_AGE = _WIDE._replace(largest=math.inf)
 _OWN = _WIDE._replace(largest=math.inf, negligible=0.0, tightness=1e-3)
-_FINEST = _WIDE._replace(negligible=1e-15, tightness=1e-7)
+_FINEST = _OWN._replace(negligible=1e-15, tightness=1e-7)
 # Room in the table for the tries at a panel of one such process.
 _WIDE_SLOTS, _OWN_SLOTS = 320, 2048
 # For a march that ends at the row's own age.

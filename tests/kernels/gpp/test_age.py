@@ -211,6 +211,17 @@ def test_a_hazard_that_starts_flat_and_turns_steep():
         assert not faults(Oracle("gompertz", row_at(columns, index)), frame.iloc[index])
 
 
+@pytest.mark.parametrize("shape", [1.22, 8.5])
+def test_minimal_repair_that_saves_a_millionth_or_less_is_solved(shape):
+    """Far out, the gamma law's t·λ − Λ has an asymptotic series. At the best T it is cost_planned."""
+    ages = np.geomspace(1e6, 1e8, 5)
+    planned = (shape - 1) * (np.log(ages) - 1 + 2 / ages) - special.gammaln(shape)
+    frame = sweep.solve(law="gamma", shape=shape, scale=1, p=0, cost_repair=1, cost_planned=planned)
+    assert set(frame.status) == {"ok"}
+    np.testing.assert_allclose(frame["T"], ages, rtol=1e-6)
+    np.testing.assert_allclose(frame.cost_rate, 1 - (shape - 1) / ages, rtol=1e-10)
+
+
 def test_a_minimum_just_before_a_shallow_maximum_is_found():
     row = {"shape": 0.8021253614104389, "scale": 1, "theta": 0.19490137022057805, "p": 0.022406143524994277}
     row |= {"cost_repair": 0.04197863222569329, "cost_planned": 1, "cost_failure": 5.39325189902094}
