@@ -86,8 +86,11 @@ class TimeLeft:
         if LATEST in row:
             latest, last = row[LATEST], axis.x_of(row[LATEST])
             count = lookup.position_of(last).panel + 1
+        # Ties are shares of the offset, so it is small if discounting leaves little of a cycle's cost.
+        worth = level * tail.length[0]
+        scale = jnp.where((worth > 0) & (worth < 1), worth, 1)
         lookup.offset = offset = fusion_barrier(
-            1 + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs, count)
+            scale + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs, count)
         )
 
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)

@@ -44,6 +44,14 @@ def test_an_age_that_the_discount_hides_and_a_delay_keeps_from_being_placed():
     assert found.cost_rate < np.nanmin(curve["cost_rate"]) * (1 + 2e-9)
 
 
+def test_a_gain_that_is_small_only_beside_the_undiscounted_planned_cost_is_no_tie():
+    row = {"shape": 0.135, "scale": 8.5, "p": 0.003, "discount_rate": 3.17, "current_age": 0.5}
+    row |= {"cost_repair": 460, "cost_planned": 1560, "cost_failure": 940_000}
+    found = sweep.solve(law="lognormal", **row).iloc[0]
+    assert found["T"] < 12 and found.cycle_cost < 1e-9 * found.cost_planned
+    assert found.time_left == pytest.approx(found["T"] - 0.5, rel=1e-5)
+
+
 def test_an_empty_cell_leaves_only_the_time_left_null():
     frame = sweep.solve(**ROW, current_age=[1, np.nan, 1], current_failures=[0, 0, np.nan])
     assert list(frame.time_left.isna()) == [False, True, True]
