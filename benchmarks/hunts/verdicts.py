@@ -19,6 +19,8 @@ _SHY, _ROUNDING = 0.01, 1e-13
 _RAMP = 1e-8
 # Elasticities are checked by central differences of this step, in which T is looked for within a window.
 _STEP, _WINDOW, _ELASTICITY = 2e-5, 0.01, 1e-4
+# There the marginal cost is taken over this share of T. Over less, its rounding moves a flat optimum.
+_MARGIN = 2e-5
 
 
 class Verdict(NamedTuple):
@@ -93,7 +95,7 @@ def judge(family: Family, row: Columns, found: Columns, grid: Grid) -> Iterator[
         Cycles(family, row, grid, in_service=True), found, np.maximum(latest - row["current_age"], 0)
     )
     if "elasticity_p" in found:
-        yield from _elasticities(new, found, is_known & ~(found["at_limit"] & ~is_bound))
+        yield from _elasticities(new, found, is_known & ~(found["at_limit"] & ~is_bound), is_bound)
 
 
 def _time_left(rest: Cycles, found: Columns, latest: Any) -> Verdict:
@@ -119,7 +121,7 @@ def _time_left(rest: Cycles, found: Columns, latest: Any) -> Verdict:
     return Verdict("time_left", is_known & ((found["T"] < end) | np.isinf(found["T"])), is_right)
 
 
-def _elasticities(new: Cycles, found: Columns, is_known: Any) -> Iterator[Verdict]:
+def _elasticities(new: Cycles, found: Columns, is_known: Any, is_bound: Any) -> Iterator[Verdict]:
     age, names = (
         found["T"],
         [name.removeprefix("elasticity_") for name in found if name.startswith("elasticity_")],
@@ -132,7 +134,8 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any) -> Iterator[Verdic
         level, latest = moved.cost_rate(age), _risk_age(moved)
 
         def is_late(t: Any) -> Any:
-            return (t > latest) | (moved.excess(level, t * (1 - _AGE), t * (1 + _AGE)) > 0)
+            is_dear = moved.excess(level, t * (1 - _MARGIN), t * (1 + _MARGIN)) > 0
+            return (t > latest) | (is_dear & ~is_bound)
 
         best = np.where(is_finite, bisect(is_late, age * (1 - _WINDOW), age * (1 + _WINDOW)), age)
         return np.log([moved.cost_rate(best), best])
