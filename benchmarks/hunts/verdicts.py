@@ -137,7 +137,10 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any, is_bound: Any) -> 
             is_dear = moved.excess(level, t * (1 - _MARGIN), t * (1 + _MARGIN)) > 0
             return (t > latest) | (is_dear & ~is_bound)
 
-        best = np.where(is_finite, bisect(is_late, age * (1 - _WINDOW), age * (1 + _WINDOW)), age)
+        # Past a kink there may be another turn within the window, so a near one is preferred.
+        near = _WINDOW / 50
+        window = np.where(~is_late(age * (1 - near)) & is_late(age * (1 + near)), near, _WINDOW)
+        best = np.where(is_finite, bisect(is_late, age * (1 - window), age * (1 + window)), age)
         return np.log([moved.cost_rate(best), best])
 
     names = [name for name in names if name in new.row]
