@@ -121,7 +121,10 @@ class Cycles:
     def _halved(self, x: Any) -> Any:
         low, high = x[..., :-1], x[..., 1:]
         middle, whole = (low + high) / 2, self._pieces(low, high)
-        errors = np.abs(self._pieces(low, middle) + self._pieces(middle, high) - whole) / np.cumsum(whole, -1)
+        # The first traces of a steep hazard cannot be resolved, and would take all the effort.
+        traces = 1e-12 * np.where(high < np.log(self.row["life"]), whole, 0).sum(-1, keepdims=True)
+        errors = np.abs(self._pieces(low, middle) + self._pieces(middle, high) - whole)
+        errors /= np.cumsum(whole, -1) + traces
         worst = np.argsort(-np.nan_to_num(errors).max(0), -1)[..., : self.grid.panels // 12]
         return np.sort(np.concatenate([x, np.take_along_axis(middle, worst, -1)], -1))
 

@@ -81,10 +81,10 @@ def judge(family: Family, row: Columns, found: Columns, grid: Grid) -> Iterator[
     can_tell = has_limit | ((ratio < 1e-12) & (unplanned >= earlier))
     yield Verdict("saving", can_tell & ~np.isnan(found["saving"]), is_saved)
     endless = (np.where(row["p"] > 0, (1 - row["p"]) / row["p"], np.inf), row["p"] > 0)
-    for name, finite, whole in zip(("repairs", "p_failure"), new.tally(age), endless, strict=True):
-        yield Verdict(
-            name, age > -1, _agrees(found[name], np.where(np.isinf(age), whole, finite), _COST, 1e-12)
-        )
+    tallies = new.tally(age), new.tally(age * (1 + _ROUNDING)), endless
+    for name, finite, rounded, whole in zip(("repairs", "p_failure"), *tallies, strict=True):
+        expected = np.where(np.isinf(age), whole, np.clip(found[name], finite, rounded))
+        yield Verdict(name, age > -1, _agrees(found[name], expected, _COST, 1e-12))
     if "availability" in found:
         is_right = _agrees(found["availability"], totals.working / length, _COST, 1e-12)
         yield Verdict("availability", is_known, is_right)
