@@ -96,14 +96,19 @@ def _wrong(family: Family, row: Columns, found: Columns, counts: Counter[str]) -
 
 @np.errstate(all="ignore")
 def search(ground: Ground, processes: int, seed: Any) -> tuple[Counter[str], Any]:
+    return examine(ground, draw_rows(ground, processes, seed))
+
+
+@np.errstate(all="ignore")
+def examine(ground: Ground, row: Columns) -> tuple[Counter[str], Any]:
     """How many rows there are of each kind and with each output checked, and the wrong and failed rows."""
-    family, row = LAWS[ground.law], draw_rows(ground, processes, seed)
+    family = LAWS[ground.law]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         given = {name: each for name, each in row.items() if name != "life"}
         frame = sweep.solve(**family.settings, **given, elasticities=ground.elasticities)
     found = {name: frame[name].to_numpy(float) for name in frame.columns.difference([*row, "status", "m"])}
     found |= {"at_limit": frame.status == "at_limit", "failed": frame.status.isin(["failed", "invalid"])}
-    found = {name: np.reshape(np.asarray(each), (processes, PRICES, 1)) for name, each in found.items()}
+    found = {name: np.reshape(np.asarray(each), (len(row["life"]), -1, 1)) for name, each in found.items()}
     counts = Counter({"rows": len(frame), "ordinary": len(frame) * (not ground.wide)})
     faults = {name: each.ravel() for name, each in _wrong(family, row, found, counts).items()}
     counts["wrong"] = int(np.any(list(faults.values()), 0).sum())

@@ -113,9 +113,9 @@ def _time_left(rest: Cycles, found: Columns, latest: Any) -> Verdict:
     # A cycle that may never end is kept if in the end it costs no more than its successors.
     is_best |= np.isinf(left) & ~has_ended & (rest.excess(level, end, end * 1.001) < _COST)
     is_bound = (np.abs(left - latest) <= within) & np.isfinite(latest)
-    is_placed = (is_bound & (rest.totals(left).planned < _BEATEN)) | _turns(
-        rest, level, left, within, is_bound
-    )
+    # Where the discount hides the best time, the row says that it is at a limit.
+    is_moot = (is_bound | found["at_limit"]) & (rest.totals(left).planned < _BEATEN)
+    is_placed = is_moot | _turns(rest, level, left, within, is_bound)
     is_right = is_best & ((left <= latest) | is_bound) & is_placed
     is_known = (left < end) | (np.isinf(left) & (has_ended | is_best))
     return Verdict("time_left", is_known & ((found["T"] < end) | np.isinf(found["T"])), is_right)

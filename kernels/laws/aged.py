@@ -72,6 +72,8 @@ class Aged:
 
         # Where the hazard has all but stopped, as between a mixture's kinds, the difference is all rounding.
         lost = before * (32 * jnp.finfo(before.dtype).eps + 2 * new.error)
+        # Soon after a kink, the rounding of the age itself is more.
+        lost += 8 * jnp.finfo(before.dtype).eps * rate_now * (1 + jnp.abs(now))
         return new._replace(
             at=at,
             final_rate=factor * new.final_rate,

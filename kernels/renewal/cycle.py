@@ -107,13 +107,15 @@ class Costs(NamedTuple):
             working + self.under_repair(tally.repairs) + failure * tally.p_failure + planned * tally.p_planned
         )
 
-    def least_before(self, tally: Tally) -> Array:
-        """A lower bound on K at all replacement ages up to that of `tally`."""
-        return tally.p_planned + jnp.minimum(self.failure, 1) * tally.p_failure
+    def bounds_before(self, tally: Tally, working: Array) -> tuple[Array, Array]:
+        """Pairs of K and L, on a new axis. At any age up to that of `tally`, a mean of them bounds both.
 
-    def longest_before(self, tally: Tally, working: Array) -> Array:
-        """An upper bound on L at all replacement ages up to that of `tally`."""
-        return self.duration(tally._replace(p_planned=jnp.ones_like(working)), working)
+        An earlier replacement is discounted less, which adds to its cost and to its stoppage alike.
+        """
+        discounted = jnp.maximum(1 - tally.p_planned - tally.p_failure, 0) * self.lapse
+        regained = jnp.stack([jnp.zeros_like(discounted), discounted][: 1 + self.lapse])
+        least = tally.p_planned + jnp.minimum(self.failure, 1) * tally.p_failure + regained
+        return least, self.duration(tally._replace(p_planned=1 - discounted + regained), working)
 
     def unplanned(self, repairs: Array, failures: Array, working: Array | float) -> Array:
         """The fall in `p_planned` that goes with so many more repairs, major failures and working time."""

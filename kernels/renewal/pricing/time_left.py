@@ -126,8 +126,8 @@ class TimeLeft:
 def _floor_outside(lookup: _ValueLookup, costs: Costs, last: Array) -> Array:
     """A floor for V before the curves, and after them up to log time `last`."""
     tail, level = lookup.entry.tail, lookup.level
-    opening, working = lookup.opening()
-    before = costs.least_before(opening) - level * costs.longest_before(opening, working)
+    least, longest = costs.bounds_before(*lookup.opening())
+    before = (least - level * longest).min(0)
     margin, length = (
         floor_beyond(tail, costs, jnp.inf + 0 * level) - level,
         costs.duration(tail.tally, tail.length),

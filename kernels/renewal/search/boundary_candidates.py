@@ -63,10 +63,7 @@ def rules_out_the_rest(search: GlobalSearch, cost_rates: Array, ends: tuple[Arra
     """Whether bounds dispose of the ages on either side of the curves, as far as the `ends` allowed."""
     lookup, costs, worth = search.lookup, search.costs, search.worth(cost_rates) * (1 - TIE / TIE_MARGIN)
     tail, has_panels = lookup.entry.tail, lookup.entry.panels > 0
-    opening, length = lookup.opening()
-    floor_before = jnp.where(
-        has_panels, costs.least_before(opening) / costs.longest_before(opening, length), 0
-    )
+    floor_before = jnp.where(has_panels, jnp.divide(*costs.bounds_before(*lookup.opening())).min(0), 0)
     before = (has_panels & (search.first.place >= 0)) | (floor_before >= worth) | jnp.isneginf(search.latest)
     bound = lookup.entry.bound
     floor = floor_beyond(tail, costs, ends[1]) if bound is None else bound.floor(tail, costs, worth, *ends)

@@ -34,6 +34,9 @@ _TIES_SEARCHED = 3
 _ROOT_MARGIN = 3
 # A panel's estimate of its error in the marginal cost is taken to overstate it this much. Empirical.
 _MARGINAL_ERROR_EXCESS = 8
+# After a kink the hazard may be a fractional power of time, whose series has a long tail. Within this share
+# of a panel's width, the error is then about as many times the estimate as the series has terms.
+_NEAR_KINK, _SHORTFALL_AT_KINK = 0.1, 16
 
 
 class Minimum(NamedTuple):
@@ -128,9 +131,9 @@ class GlobalSearch:
         off = jnp.maximum(jnp.abs(gradient) - _ROUNDINGS * self.eps, 0) / steepness
         is_root = off < tolerance / _ROOT_MARGIN
         marginal_error = span.marginal_error * self._leverage(lookup, panel, Position(at.panel, place))
-        error = jnp.where(
-            is_root, off + marginal_error / _MARGINAL_ERROR_EXCESS / steepness, jnp.where(at_kink, 0, jnp.inf)
-        )
+        near_kink = (jnp.abs(x - lookup.entry.kinks) < _NEAR_KINK * span.width).any()
+        marginal_error *= jnp.where(near_kink, _SHORTFALL_AT_KINK, 1 / _MARGINAL_ERROR_EXCESS)
+        error = jnp.where(is_root, off + marginal_error / steepness, jnp.where(at_kink, 0, jnp.inf))
         return Optimum(Position(at.panel, place), x, jnp.where(side == 0, error, 0), side)
 
     def _leverage(self, lookup: Lookup, panel: ScaledPanel, at: Position) -> Array | float:

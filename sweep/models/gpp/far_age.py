@@ -4,6 +4,7 @@ The cost rate is then flat to rounding, and no search can tell the ages apart. N
 either, if repairs outrun the discount. So the search is cut at a horizon past which no age can save a tie's
 worth, and that gives the cost rate C. Where the hazard never falls, T is then found as the time left of a new
 unit, at which the marginal cost reaches C. Elsewhere it stays at the horizon, with the status `at_limit`.
+So does the time left of a unit in service that no search has placed.
 """
 
 from collections.abc import Mapping
@@ -12,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...execution.executor import EachRow, Executor, Finished, Rows, SomeRows
+from ...kernels.gpp.risk_age import RISK_AGE
 from ...kernels.laws.hazard import Law
 from ...kernels.parameters import Columns
 from ...kernels.renewal.economy import DISCOUNT_RATE, Economy
 from ...kernels.status import TIE, Status
-from ..route import Pass, Route, follow
+from ..route import Pass, Route, Step, follow
 from . import in_service
 
 # A horizon is set for this share of the saving that it may leave out, so that a second try is the last.
@@ -45,7 +47,7 @@ class FarAge(NamedTuple):
         own, places = dict(SomeRows(columns, rows)), np.asarray(rows)
         rate = np.broadcast_to(own[DISCOUNT_RATE], len(places))
         horizon, left = np.maximum(-np.log(_MARGIN * TIE) / rate, own["T_min"]), rate > 0
-        route = Route(np.True_, tuple(each for each in self.passes if not isinstance(each, EachRow)))
+        route = Route(np.True_, _on_curves(self.passes))
         for _ in range(_MOST_TRIES):
             if not (left := left & (horizon < own["T_max"])).any():
                 break
@@ -53,7 +55,7 @@ class FarAge(NamedTuple):
                 executor, [route], own | {"T_max": horizon}, left, out.keys() - {"status"}, precision
             )
             # Later ages can spare no more than the planned replacement, and add no more than 1/r of time.
-            at_stake = self._planned(own) / found["cycle_cost"] + 1 / (rate * found["cycle_length"])
+            at_stake = _planned(self.economy, own) / found["cycle_cost"] + 1 / (rate * found["cycle_length"])
             saved = np.exp(-rate * horizon) * at_stake
             is_settled = left & (saved < TIE / 2)
             self._place(executor, own, found, is_settled & (found["T"] == horizon))
@@ -61,12 +63,6 @@ class FarAge(NamedTuple):
                 out[name][places[is_settled]] = values[is_settled]
             left &= ~is_settled & (saved < np.inf)
             horizon = np.log(at_stake / (_MARGIN * TIE)) / rate
-
-    def _planned(self, columns: Columns) -> Any:
-        """No less than what the search pays for a planned replacement."""
-        if self.economy.availability:
-            return columns["downtime_planned"]
-        return columns["cost_planned"] + columns["downtime_cost_rate"] * columns["downtime_planned"]
 
     def _place(self, executor: Executor, columns: Columns, found: dict[str, Any], at_horizon: Any) -> None:
         """Move T from the horizon to the best age, where that can be found."""
@@ -81,3 +77,48 @@ class FarAge(NamedTuple):
         moves = (age > found["T"]) & (age < np.inf)
         found["T"][moves] = age[moves]
         found["status"][moves & (age < columns["T_max"])] = Status.OK
+
+
+class FarTimeLeft(NamedTuple):
+    """The last pass of a step for `time_left`: its other `passes` again, up to a horizon."""
+
+    economy: Economy
+    passes: tuple[Pass, ...]
+
+    @classmethod
+    def after(cls, step: Step, economy: Economy) -> Step:
+        last = [cls(economy, _on_curves(step.passes))] * economy.discounts
+        return step._replace(passes=(*step.passes, *last))
+
+    @np.errstate(all="ignore")
+    def run(
+        self,
+        executor: Executor,
+        columns: Columns,
+        rows: Rows,
+        out: Mapping[str, Any],
+        precision: str,
+        finished: Finished = None,
+    ) -> None:
+        own, places = dict(SomeRows(columns, rows)), np.asarray(rows)
+        rate, age = own[DISCOUNT_RATE], own[in_service.CURRENT_AGE.name]
+        at_stake = 1 + _planned(self.economy, own) * rate / own["cost_rate"]
+        horizon = age + np.log(at_stake / (_MARGIN * TIE)) / rate
+        # A limit on risk is met by the same means: an age past which the unit is not kept.
+        own[RISK_AGE] = np.minimum(own.get(RISK_AGE, np.inf), horizon)
+        left = np.full(len(places), np.nan)
+        for each in self.passes:
+            each.run(executor, own, np.flatnonzero(np.isnan(left)), {in_service.OUTPUT: left}, precision)
+        out[in_service.OUTPUT][places] = left
+        out["status"][places[np.isclose(age + left, horizon, rtol=TIE, atol=0)]] = Status.AT_LIMIT
+
+
+def _on_curves(passes: tuple[Pass, ...]) -> tuple[Pass, ...]:
+    return tuple(each for each in passes if not isinstance(each, EachRow))
+
+
+def _planned(economy: Economy, columns: Columns) -> Any:
+    """No less than what the search pays for a planned replacement."""
+    if economy.availability:
+        return columns["downtime_planned"]
+    return columns["cost_planned"] + columns["downtime_cost_rate"] * columns["downtime_planned"]

@@ -41,6 +41,8 @@ _REACHES = (
     (Reach(first_clock=1e-11, tightness=0.1), 0),
     (Reach(first_clock=1e-20, largest=1e30, negligible=1e-15, tightness=1e-3), 320),
     (Reach(first_clock=1e-20, largest=np.inf, negligible=1e-15, tightness=1e-3), 2048),
+    # For a best time so late that the discount has left next to nothing of it.
+    (Reach(first_clock=1e-20, largest=np.inf, negligible=0.0, tightness=1e-3), 2048),
 )
 
 

@@ -28,6 +28,7 @@ from ..base import Model, count_capacities
 from ..problem import DEFAULT_MAX_COUNT
 from ..route import Pass, RoundedUp, Route, Step
 from . import in_service, shared_passes
+from .far_age import FarTimeLeft
 
 # The room for a count delay and for a given count limit in the smallest programs, which serve most studies.
 # A delay of 15 has 16 states, a whole number of vectors.
@@ -57,7 +58,9 @@ def find_routes(
         general = _by_capacity(
             model, source, partial(shared_passes.passes, economy=terms, age=age, optimizer=optimizer)
         )
-        others = [in_service.step(source, terms, columns)] if in_service.OUTPUT in model.outputs else []
+        others = []
+        if in_service.OUTPUT in model.outputs:
+            others.append(FarTimeLeft.after(in_service.step(source, terms, columns), terms))
         if discounts and law.traits.concave_tail:
             others.append(Step("repairs", (EachRow(WholeTally()),), expected=0))
         marched = _by_capacity(model, source, partial(marched_elasticities, terms))
