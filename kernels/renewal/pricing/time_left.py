@@ -25,6 +25,8 @@ from ..tail_costs import floor_beyond, limit_of
 _TOLERANCE, _OF_AGE = 1e-5, 1e-7
 # The limit's error, and a gain that counts as none, are this many times within their tolerances.
 _MARGIN = 10
+# The search ranks values to about 2e-13 of the offset, which is the tolerance if that is this many times V.
+_MOST_OFFSET = 5e4
 # The column, if there is one, of the longest time for which the unit may be kept.
 LATEST = "service: latest"
 
@@ -110,6 +112,11 @@ class TimeLeft:
         optimum = search.finish(lookup, best.at, is_inside)
         left = jnp.exp(optimum.log_age + axis.log_unit)
         unsure |= is_inside & ~(optimum.error * left < _TOLERANCE * left + _OF_AGE * row["current_age"])
+
+        # Curves that end at a kink do not show whether V turns there.
+        unsure |= is_inside & (optimum.side == 0) & (optimum.log_age > tail.x[0] - _OF_AGE)
+        # A vast offset, as a loose floor far out gives, leaves too few digits of a small V.
+        unsure |= offset > _MOST_OFFSET * (1 + jnp.abs(jnp.minimum(best.rank, rival) - offset))
 
         least = jnp.minimum(best.rank, rival) * (1 - tolerance) - offset
         unsure |= ~(_floor_outside(lookup, costs, last) >= least)
