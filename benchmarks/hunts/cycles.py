@@ -160,7 +160,8 @@ class Cycles:
     def _weigh(self, weights: list[Any], totals: Totals) -> Any:
         repair, planned, failure = weights
         per_failure = (1 - self.p) * repair + self.p * failure
-        return per_failure * np.minimum(totals.failures, 1e290) + planned * totals.planned
+        most = 1e290 / np.maximum(self.stoppages[0], 1)
+        return per_failure * np.minimum(totals.failures, most) + planned * totals.planned
 
     def cost_and_length(self, totals: Totals) -> tuple[Any, Any]:
         return self._weigh(self.prices, totals), totals.working + self._weigh(self.stoppages, totals)

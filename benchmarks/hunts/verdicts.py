@@ -19,8 +19,9 @@ _SHY, _ROUNDING = 0.01, 1e-13
 _RAMP = 1e-8
 # Elasticities are checked by central differences of this step, in which T is looked for within a window.
 _STEP, _WINDOW, _ELASTICITY = 2e-5, 0.01, 1e-4
-# There the marginal cost is taken over this share of T. Over less, its rounding moves a flat optimum.
-_MARGIN = 2e-5
+# That is done again with a step this much shorter. Where the two differ, as rounding makes them at a flat
+# optimum and a kink does nearby, brute force cannot tell.
+_SHORTER = 0.3
 
 
 class Verdict(NamedTuple):
@@ -134,7 +135,7 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any, is_bound: Any) -> 
         level, latest = moved.cost_rate(age), _risk_age(moved)
 
         def is_late(t: Any) -> Any:
-            is_dear = moved.excess(level, t * (1 - _MARGIN), t * (1 + _MARGIN)) > 0
+            is_dear = moved.excess(level, t * (1 - abs(step)), t * (1 + abs(step))) > 0
             return (t > latest) | (is_dear & ~is_bound)
 
         # Past a kink there may be another turn within the window, so a near one is preferred.
@@ -144,15 +145,17 @@ def _elasticities(new: Cycles, found: Columns, is_known: Any, is_bound: Any) -> 
         return np.log([moved.cost_rate(best), best])
 
     names = [name for name in names if name in new.row]
-    slopes = [(optimum(name, _STEP) - optimum(name, -_STEP)) / (2 * _STEP) for name in names]
-    for prefix, expected, applies in zip(
-        ("", "T_"), np.swapaxes(slopes, 0, 1), (True, is_finite), strict=True
-    ):
+    slopes = (
+        np.stack([(optimum(name, step) - optimum(name, -step)) / (2 * step) for name in names], 1)
+        for step in (_SHORTER * _STEP, _STEP)
+    )
+    for prefix, expected, rougher, applies in zip(("", "T_"), *slopes, (True, is_finite), strict=True):
         given, size = (
             np.array([found[f"{prefix}elasticity_{name}"] for name in names]),
             np.abs(expected).max(0),
         )
         is_checked = is_known & applies & (size < _WINDOW / _STEP / 10) & ~np.isnan(given).all(0)
+        is_checked &= ~(np.abs(rougher - expected) > _ELASTICITY / 4 * (1 + size)).any(0)
         yield Verdict(
             f"{prefix}elasticity", is_checked, ~(np.abs(given - expected) > _ELASTICITY * (1 + size)).any(0)
         )
