@@ -182,10 +182,13 @@ class _SharedRun:
 
     def work(self, tile: int | None, device: Any, tasks: Iterator[_Task], check: Callable[[], None]) -> None:
         with self.making.context(device), self._maker(device) as make:
+            pricing = None
             for task in tasks:
                 curves = make(self.groups.order[self.groups.starts[task.groups.start : task.groups.stop]])
-                pricing = self.stage.pricing(self.making, self.split, curves, tile)
-                price, step = executable(pricing, device), pricing.tiles * pricing.batch
+                if pricing is None:
+                    # All batches of curves have the same shapes, which are slow to compare.
+                    pricing = self.stage.pricing(self.making, self.split, curves, tile)
+                    price, step = executable(pricing, device), pricing.tiles * pricing.batch
                 for start in range(0, len(task.places), step):
                     check()
                     self._price(price, pricing, curves, task.groups, task.places[start : start + step])
