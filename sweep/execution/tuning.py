@@ -1,9 +1,9 @@
 """Which of a study's kernels get tuned code, and which get code that compiles quickly.
 
-On a CPU, quick code compiles about five times sooner and runs about five times slower. A kernel is tuned if
-it has enough work, counted as rows times its width. The two kinds of code may differ in their last digits, so
-the work is that of the whole study: a call of `solve` counts its own rows, and a run counts those of a fixed
-sample of its scenarios before it makes any part.
+On a CPU, quick code compiles about five times sooner, and runs five to twenty times slower. A kernel is tuned
+if it has enough work, counted as rows times its width. The two kinds of code may differ in their last digits,
+so the work is that of the whole study: a call of `solve` counts its own rows, and a run counts those of a
+fixed sample of its scenarios before it makes any part.
 """
 
 import contextlib
@@ -14,8 +14,8 @@ from collections.abc import Iterator
 LARGE_STUDY_ROWS = 100_000
 # In a smaller one, the work on which quick code loses about half a second on two cores.
 _SMALL_STUDY_WORK = 3e6
-# In a large one, the share of the busiest kernel's work on which quick code loses about a twentieth in all,
-_STRAGGLER_SHARE = 0.04
+# In a large one, the share of the busiest kernel's work on which quick code loses at most a tenth in all,
+_STRAGGLER_SHARE = 0.003
 # or if that is less, the work on which it loses as long as tuning takes.
 _WORK_OF_A_COMPILATION = 2e8
 # The width of the cheapest kernel that solves rows.
