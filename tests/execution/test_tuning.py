@@ -26,8 +26,8 @@ def test_a_small_study_tunes_only_a_kernel_with_much_work():
 def test_a_large_study_tunes_its_bulk_and_not_its_stragglers():
     tuning = tuning_for(LARGE_STUDY_ROWS)
     assert tuning.is_tuned("bulk", LARGE_STUDY_ROWS * 32)
-    assert not tuning.is_tuned("stragglers", 20 * 500)
-    assert tuning.is_tuned("a tenth of the rows", LARGE_STUDY_ROWS // 10 * 500)
+    assert not tuning.is_tuned("stragglers", 10 * 500)
+    assert tuning.is_tuned("enough to slow the study by a third", 60 * 500)
 
 
 def test_work_adds_up_until_a_sample_has_settled_it():
