@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sweep
+from sweep.execution import tuning
 
 from ..baselines import solvers
 from ..baselines.scipy_loops import WeibullAge
@@ -103,7 +104,9 @@ def measure(name: str, effort: Effort, device: str) -> Result:
     unsolved = {}
 
     def ours(columns: Columns, precision: str = "float64") -> Answers:
-        frame = solve(**workload.settings, **columns, device=device, precision=precision)
+        # The code of a large study, on the sample for errors too.
+        with tuning.forced(tuned=True):
+            frame = solve(**workload.settings, **columns, device=device, precision=precision)
         unsolved[precision] = frame.status
         return frame.cost_rate.to_numpy(), frame["T"].to_numpy() if "T" in frame else np.nan
 
