@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed.economics
 
-All are warm and in one process. They are timed in turn, several times over, and each keeps its best.
+All are warm, in one process and on tuned code. They are timed in turn, and each keeps its best time.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import sweep
+from sweep.execution import tuning
 
 from ..baselines import solvers
 from .workloads import WORKLOADS, Columns, head
@@ -147,8 +148,9 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := [name for name in options.workloads if name not in ROWS]:
         parser.error(f"unknown workload '{unknown[0]}'; choose from {', '.join(ROWS)}")
-    for line in slowdowns(options.workloads or list(ROWS), options.repeats):
-        print(line, flush=True)
+    with tuning.forced(tuned=True):
+        for line in slowdowns(options.workloads or list(ROWS), options.repeats):
+            print(line, flush=True)
     try:
         print(*against_relife(options.repeats), sep="\n")
     except ImportError:
