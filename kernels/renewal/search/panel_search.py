@@ -5,7 +5,7 @@ exactly where C < g. So the least of them gives a lower bound (a floor) for C, a
 often than they dip under 0. That rules out whole panels, and proves a local minimum the least in its panel.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 
 import jax.numpy as jnp
@@ -41,8 +41,11 @@ def floor_of(panel: PricedPanel) -> Array:
     return jnp.where(floor > -jnp.inf, floor, cost * per_longest)
 
 
-def balance_at(panel: ScaledPanel, place: Array) -> tuple[Array, Array]:
-    """About ln(ψ/C), where ψ = K′/L′ is the marginal cost, and its derivative in `place`."""
+def balance_at(panel: ScaledPanel, place: Array, if_level: float = jnp.nan) -> tuple[Array, Array]:
+    """About ln(ψ/C), where ψ = K′/L′ is the marginal cost, and its derivative in `place`.
+
+    It is `if_level` where K′ and L′ are both 0.
+    """
     if panel.earned:
         (_, net1, net2), (_, ell1, ell2) = derivatives_at(place, panel.cost_rises, panel.earned)
         k, k1, k2, ell = 0 * place, net1 + ell1, net2 + ell2, 0 * place
@@ -51,7 +54,8 @@ def balance_at(panel: ScaledPanel, place: Array) -> tuple[Array, Array]:
     # Each has one division, at its end, and so compiles to one loop.
     spending, breaking_even = k1 * (1 + ell), (1 + k) * ell1
     mean = (jnp.abs(spending) + jnp.abs(breaking_even)) / 2
-    return (spending - breaking_even) / mean, (k2 * ell1 - k1 * ell2) * (1 + ell) / (ell1 * mean)
+    excess, size = choose(mean == 0, (if_level, 1), (spending - breaking_even, mean))
+    return excess / size, (k2 * ell1 - k1 * ell2) * (1 + ell) / (ell1 * mean)
 
 
 def likely_place(panel: ScaledPanel) -> Array:
@@ -75,10 +79,12 @@ def polish(
     optimizer: str,
     tolerance: float,
 ) -> tuple[Array, Array]:
-    """The place of a local minimum of C in `part` of the panel, and whether it was found."""
-    return minimise(
-        optimizer, lambda place: balance_at(panel, place), start, part, tolerance, _MAX_STEPS, ~wanted
-    )
+    """The place of a local minimum of C in `part` of the panel, and whether it was found.
+
+    Once no unit is left, L grows no more and so C cannot fall. The search takes it to rise there.
+    """
+    derivatives = partial(balance_at, panel, if_level=1.0)
+    return minimise(optimizer, derivatives, start, part, tolerance, _MAX_STEPS, ~wanted)
 
 
 def _dips(heights: list[Array]) -> Array:

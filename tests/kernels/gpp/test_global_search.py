@@ -13,7 +13,7 @@ import sweep
 from benchmarks.hunts import minima
 from sweep.kernels.numerics import bernstein
 from sweep.kernels.renewal.search.lookup import PricedPanel, ScaledPanel
-from sweep.kernels.renewal.search.panel_search import certify_minimum, floor_of
+from sweep.kernels.renewal.search.panel_search import certify_minimum, floor_of, polish
 
 from ...support.paths import DATA
 
@@ -80,6 +80,18 @@ def test_a_cost_that_underflows_beside_the_planned_one_is_not_taken_for_free():
     frame = sweep.solve(law="weibull", shape=2, scale=1, p=1, cost_failure=1, cost_planned=[1e250, 1.7e308])
     assert list(frame.status) == ["never", "failed"]
     assert frame.cost_rate[0] == pytest.approx(1 / math.gamma(1.5))
+
+
+def test_a_search_ends_where_no_unit_is_left_and_the_cost_rate_has_levelled_out():
+    # K is constant and L rises by 1 − (1 − place)¹⁵, so C falls to 1/2 and stays there.
+    ones = jnp.ones((1, 1), jnp.float32)
+
+    def searched(one):
+        panel = ScaledPanel(one, [0 * one] * 15, [one] * 15)
+        return polish(panel, one, (0 * one, one), one > 0, "newton", 5e-4)
+
+    place, found = (each.item() for each in jax.vmap(searched, axis_name="scenarios")(ones))
+    assert found and 1 / (2 - (1 - place) ** 15) == pytest.approx(0.5, rel=1e-6)
 
 
 def test_control_points_bound_a_panel_and_prove_only_true_minima():
