@@ -4,6 +4,7 @@ That is the x which minimises V = K(x) − g·L(x), where K and L are the cost a
 cycle. The search is the one for a cost rate, given V plus a constant as the cost and 1 as the length.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import jax
@@ -27,6 +28,9 @@ _TOLERANCE, _OF_AGE = 1e-5, 1e-7
 _MARGIN = 10
 # The search ranks values to about 2e-13 of the offset, which is the tolerance if that is this many times V.
 _MOST_OFFSET = 5e4
+# About the error of g. Over a vast cycle it outweighs a planned cost, so there g is raised by this share for
+# ranking, and what is a tie goes to keeping the unit.
+_LEVEL_ERROR = 1e-10
 # The column, if there is one, of the longest time for which the unit may be kept.
 LATEST = "service: latest"
 
@@ -94,6 +98,8 @@ class TimeLeft:
         lookup.offset = offset = fusion_barrier(
             scale + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs, count)
         )
+        exact = copy(lookup)
+        lookup.level = level = fusion_barrier(level * jnp.where(offset > _MOST_OFFSET, 1 + _LEVEL_ERROR, 1))
 
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))
@@ -109,14 +115,15 @@ class TimeLeft:
         search = GlobalSearch(lookup, costs, -far, last, rival[None], "newton")
         best, unsure = jax.tree.map(jnp.squeeze, search.run())
         is_inside = best.rank < rival - tolerance / _MARGIN * (now <= never)
-        optimum = search.finish(lookup, best.at, is_inside)
+        optimum = search.finish(exact, best.at, is_inside)
         left = jnp.exp(optimum.log_age + axis.log_unit)
         unsure |= is_inside & ~(optimum.error * left < _TOLERANCE * left + _OF_AGE * row["current_age"])
 
         # Curves that end at a kink do not show whether V turns there.
         unsure |= is_inside & (optimum.side == 0) & (optimum.log_age > tail.x[0] - _OF_AGE)
-        # A vast offset, as a loose floor far out gives, leaves too few digits of a small V.
-        unsure |= offset > _MOST_OFFSET * (1 + jnp.abs(jnp.minimum(best.rank, rival) - offset))
+        # A vast offset, as a loose floor far out gives, leaves too few digits of a V whose terms are small.
+        earned = jnp.where(is_inside, level * lookup.whole_panel(best.at.panel, costs)[1][0], 0)
+        unsure |= offset > _MOST_OFFSET * (1 + earned + jnp.abs(jnp.minimum(best.rank, rival) - offset))
 
         least = jnp.minimum(best.rank, rival) * (1 - tolerance) - offset
         unsure |= ~(_floor_outside(lookup, costs, last) >= least)

@@ -52,6 +52,14 @@ def test_a_gain_that_is_small_only_beside_the_undiscounted_planned_cost_is_no_ti
     assert found.time_left == pytest.approx(found["T"] - 0.5, rel=1e-5)
 
 
+def test_a_new_unit_is_kept_to_its_best_age_though_the_cycle_dwarfs_a_planned_cost():
+    row = {"shape": 1.049, "scale": 7.2, "p": 0, "cost_repair": 0.0387, "cost_planned": 1.649}
+    thetas = np.geomspace(0.004, 0.1, 24)
+    frame = sweep.solve(law="lognormal", **row, theta=thetas, current_age=0, current_failures=0)
+    assert frame.cycle_cost.max() > 1e50 and (frame.status == "ok").all()
+    np.testing.assert_allclose(frame.time_left, frame["T"], rtol=1e-6)
+
+
 def test_an_empty_cell_leaves_only_the_time_left_null():
     frame = sweep.solve(**ROW, current_age=[1, np.nan, 1], current_failures=[0, 0, np.nan])
     assert list(frame.time_left.isna()) == [False, True, True]
