@@ -28,6 +28,9 @@ _PANEL_BITS = {"float64": 13, "float32": 8}
 # In units of ε: the rounding allowed in a cost rate or its gradient, and the larger handicap by which a point
 # that is no minimum loses to one that is.
 _ROUNDINGS, _HANDICAP = 100, 1000
+# A kink is taken for a minimum because it ranks best. That shows nothing where K and L have less than this
+# slope in log age, also in units of ε, since a further fall would be lost in the handicap.
+_LEAST_SLOPE = 100 * _HANDICAP
 # A policy is searched while it may be within so many ties of the best, so that every tie is found.
 _TIES_SEARCHED = 3
 # A minimum is placed if it is this many times within the age's tolerance. A margin, and not derived.
@@ -126,6 +129,8 @@ class GlobalSearch:
         at_first, at_last = self._held(Position(at.panel, place))
         side = jnp.where(at_last & (gradient < 0), 1, jnp.where(at_first & (gradient > 0), -1, 0))
         at_kink = (jnp.abs(x - lookup.entry.kinks) <= 8 * self.eps * (1 + jnp.abs(x))).any()
+        (_, k1, _), (_, ell1, _) = derivatives_at(place, panel.cost_rises, panel.length_rises)
+        at_kink &= jnp.squeeze(jnp.abs(k1) + jnp.abs(ell1)) > _LEAST_SLOPE * self.eps * span.width
         # What rounding does to the marginal cost cannot be helped, and is not held against the age.
         steepness = jnp.maximum(curvature, 0) / span.width + self.eps
         off = jnp.maximum(jnp.abs(gradient) - _ROUNDINGS * self.eps, 0) / steepness

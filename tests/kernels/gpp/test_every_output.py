@@ -49,6 +49,12 @@ HARD_ROWS = {
         (0.00445, 0, 0.162, 99.6, 1953),
         (0.509, 0, 0, 0.159, 9),
     ),
+    "a-kink-that-the-discount-hides": (
+        (2.008547576, 0.04536974578, 3.421345026, 0.01661322828, 3.382884337, 6.171934813, 0.09974000991),
+        (0.0002424066911, 0, 1272.219564, 150.1839327, 34132.77133),
+        # Rounding decides at which of these rates the kink ranks best.
+        (np.linspace(14.21, 14.24, 13), 0, 522.264032, 0.3804195179, 7),
+    ),
     "best-time-beyond-any-float's-discount": (
         (1.39, 0.058, 0.683, 0.0183, 1.117, 2.97, 0.01),
         (0.357, 0, 32.4, 734, 45_000),
@@ -60,10 +66,11 @@ HARD_ROWS = {
 @pytest.mark.parametrize("name", HARD_ROWS)
 def test_hard_rows(name):
     values = [1, *(value for line in HARD_ROWS[name] for value in line)]
-    row = dict(zip(["life", *" ".join(NAMES).split()], np.reshape(values, (-1, 1, 1, 1)), strict=True))
+    columns = np.reshape(np.broadcast_arrays(*values), (len(values), -1, 1, 1))
+    row = dict(zip(["life", *" ".join(NAMES).split()], columns, strict=True))
     counts, faulty = examine(Ground("kinks", "stopped"), row)
     assert faulty.empty, faulty.iloc[0].to_dict()
-    assert counts["T"] == counts["time_left"] == 1
+    assert counts["T"] == counts["time_left"] == counts["rows"]
 
 
 @pytest.mark.parametrize(
