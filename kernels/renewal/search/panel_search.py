@@ -54,7 +54,7 @@ def balance_at(panel: ScaledPanel, place: Array, if_level: float = jnp.nan) -> t
     # Each has one division, at its end, and so compiles to one loop.
     spending, breaking_even = k1 * (1 + ell), (1 + k) * ell1
     mean = (jnp.abs(spending) + jnp.abs(breaking_even)) / 2
-    excess, size = choose(mean == 0, (if_level, 1), (spending - breaking_even, mean))
+    excess, size = jnp.where(mean == 0, if_level, spending - breaking_even), jnp.where(mean == 0, 1, mean)
     return excess / size, (k2 * ell1 - k1 * ell2) * (1 + ell) / (ell1 * mean)
 
 
