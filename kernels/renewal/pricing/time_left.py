@@ -4,8 +4,7 @@ That is the x which minimises V = K(x) − g·L(x), where K and L are the cost a
 cycle. The search is the one for a cost rate, given V plus a constant as the cost and 1 as the length.
 """
 
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -98,8 +97,8 @@ class TimeLeft:
         lookup.offset = offset = fusion_barrier(
             scale + level * costs.duration(*lookup.opening())[0] - 2 * lookup.lowest(costs, count)
         )
-        exact = copy(lookup)
-        lookup.level = level = fusion_barrier(level * jnp.where(offset > _MOST_OFFSET, 1 + _LEVEL_ERROR, 1))
+        level = fusion_barrier(level * jnp.where(offset > _MOST_OFFSET, 1 + _LEVEL_ERROR, 1))
+        exact, lookup = lookup, replace(lookup, level=level)
 
         now = offset + 1 - (level * costs.stoppages.planned if costs.stoppages else 0)
         limit, in_limit = jax.tree.map(jnp.squeeze, limit_of(tail, costs))

@@ -6,7 +6,6 @@ table's. A policy is one of the count limits that the row may choose.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -79,17 +78,13 @@ class Lookup:
     # Time at the start of every cycle in which nothing happens. Log ages count from its end.
     free_age: Array | float
 
-    @cached_property
-    def entry(self) -> TableEntry:
+    def __post_init__(self) -> None:
         entry = of_process(self.entries._replace(kinks=None), self.process, self.policy)  # type: ignore[arg-type]
-        return entry._replace(
+        self.entry: TableEntry = entry._replace(
             kinks=of_process(self.entries.kinks, self.process), tail=entry.tail.longer_by(self.free_age)
         )
-
-    @cached_property
-    def count(self) -> Array:
-        """The number of panels, of which a policy that ends early has only the first few."""
-        return fusion_barrier(_get(self.entries.panels.max(1), self.process))
+        # The number of panels, of which a policy that ends early has only the first few.
+        self.count = fusion_barrier(_get(self.entries.panels.max(1), self.process))
 
     def _slot(self, panel: Array) -> Array:
         return fusion_barrier(_get(self.table.slots, self.entry.first_panel + panel))
