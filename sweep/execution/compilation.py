@@ -27,16 +27,20 @@ from .programs import Compilable
 from .sources import source_digest
 from .stopwatch import COMPILING
 
+# Each core runs batches of its own, so sharing every small loop between threads only adds cost.
+# The second pass would drop the barriers of `kernels.base.fusion_barrier` before they had any effect.
+_HARMFUL_PASSES = "cpu-parallel-task-assigner,cse_barrier_expander"
+# These tidy loops, which takes a sixth of the time for quick code and hardly speeds it up.
+_SLOW_PASSES = "simplify-while-loops,while-loop-invariant-code-motion,post_scatter_expansion_simplification"
 _CPU_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
-    # Each core runs batches of its own, so sharing every small loop between threads only adds cost.
-    # The second pass would drop the barriers of `kernels.base.fusion_barrier` before they had any effect.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_disable_hlo_passes": _HARMFUL_PASSES,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     # Calls into this library cost more than the short reductions that they replace.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 _QUICK_CPU_OPTIONS = {
+    "xla_disable_hlo_passes": f"{_HARMFUL_PASSES},{_SLOW_PASSES}",
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
