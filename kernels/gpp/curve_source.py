@@ -41,6 +41,10 @@ class GppCurveSource:
         return self.k_capacity > 0
 
     @property
+    def is_plain(self) -> bool:
+        return self.delay == "none" and not self.has_count_limit
+
+    @property
     def concave_tail(self) -> bool:
         return self.law.traits.concave_tail
 

@@ -16,6 +16,8 @@ from ..renewal.cycle import Tally
 
 # Where θu + ln p is above this, e^(−θu) is lost beside p.
 _FAR = 40
+# The clock is capped this many times below the largest float, so that θ times it is finite.
+_CLOCK_ROOM = 1e9
 
 
 class Polya(NamedTuple):
@@ -38,6 +40,13 @@ class Polya(NamedTuple):
         """Z(u), as long as e^(θu) does not overflow."""
         failures = u * exprel(self.theta * u)
         return failures * log1prel(self.p * self.theta * failures)
+
+    def exposure(self, u: Array) -> Array:
+        """Z(u), for any u. It overflows only if p = 0."""
+        u, ends = jnp.minimum(u, jnp.finfo(u.dtype).max / _CLOCK_ROOM), self.p > 0
+        endless = u * exprel(jnp.where(ends, 0, self.theta * u))
+        per_major = -1 / jnp.where(ends, self.p, 1)
+        return jnp.where(ends, self.log_survival_and_intensity(u)[0] * per_major, endless)
 
     def _harm(self) -> Array:
         """θ, raised from 0 by too little to matter, so that it can be divided by."""

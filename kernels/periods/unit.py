@@ -26,7 +26,7 @@ from ..gpp.polya import Polya
 from ..gpp.risk_age import LIMIT
 from ..laws.failure_free import FAILURE_FREE_AGE
 from ..laws.hazard import Hazard, Law
-from ..numerics.elementary import exp, expm1, exprel, log, log1p
+from ..numerics.elementary import exp, expm1, log, log1p
 from ..renewal.economy import DISCOUNT_RATE
 from ..status import TIE
 
@@ -37,8 +37,6 @@ RUNNING, RESALE, CLOCK = range(3)
 FIRST, LAST = "periods: first", "periods: last"
 # About the largest exponent whose exponential a float holds.
 MOST_EXPONENT = 700
-# The clock is capped this many times below the largest float, so that θ times it is finite.
-_CLOCK_ROOM = 1e9
 # A limit on risk is met to within this share, which is rounding.
 _RISK_ROUNDING = 1e-12
 # A law's steepness is read at no earlier log age, since at age 0 it has none.
@@ -162,14 +160,7 @@ class Unit:
         """Z = −ln S / p, which is the mean number of failures if p = 0."""
         if not (self.failures and self.failures.harms):
             return self.clock(age) if self.failures else jnp.zeros_like(self.p)
-        process, clock = (
-            Polya.of(self.row),
-            jnp.minimum(self.clock(age), jnp.finfo(self.p.dtype).max / _CLOCK_ROOM),
-        )
-        ends = self.p > 0
-        log_survival = process.log_survival_and_intensity(clock)[0]
-        endless = clock * exprel(jnp.where(ends, 0, process.theta * clock))
-        return jnp.where(ends, log_survival * self._per_major, endless)
+        return Polya.of(self.row).exposure(self.clock(age))
 
     def between(self, first: Array, last: Array) -> tuple[Array, Array]:
         """Of a unit that works at the `first` exposure: its chance to survive the `last`, and its failures.

@@ -81,6 +81,13 @@ def test_other_costs_and_count_limits_need_no_other_program(needed):
     assert needed == before
 
 
+def test_a_discounted_unit_in_service_needs_no_undiscounted_curves(needed):
+    row = {"law": "lognormal", "shape": 0.4, "scale": 10, "theta": 0.3, "p": 0.1, "discount_rate": 0.05}
+    costs = {"cost_planned": 1, "cost_repair": 0.2, "cost_failure": 5}
+    assert sweep.solve(**row, **costs, current_age=3, current_failures=0).status[0] == "ok"
+    assert len(needed) <= 5
+
+
 def test_a_program_is_traced_once_and_its_loops_are_batched_once(needed, monkeypatch):
     """Every barrier becomes a probe, which counts how often it is written and how often `vmap` meets it."""
     sweep.solve(**COUNTED, cost_planned=1, cost_repair=0.3, p=0.1, cost_failure=5)

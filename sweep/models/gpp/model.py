@@ -35,7 +35,7 @@ from ..problem import COUNT_LIMIT, Problem
 from ..route import Formula, Mask, OtherProblem, Route, Step
 from . import description, economics, in_service, risk
 from .far_age import FarAge
-from .routes import find_routes, is_on_discounted_curves, kink_ages
+from .routes import find_routes, kink_ages, needs_plain_curves
 
 # How far from 1 the chances of a random delay may sum: room for decimals that were typed.
 _PMF_SLACK = 1e-9
@@ -265,9 +265,7 @@ class Gpp(LifetimeModel):
         if DISCOUNT_RATE in self.economics:
             free = dict.fromkeys(COSTS, 1.0)
             plain = OtherProblem(Gpp(problem, given - self.economics).routes, free, ("repairs", "p_failure"))
-            yield Step(
-                "repairs", (plain,), is_required=True, expected=is_on_discounted_curves(route, columns)
-            )
+            yield Step("repairs", (plain,), is_required=True, expected=needs_plain_curves(route))
             yield Step("present_value", (Formula(_present_value),))
         if "T" in self.optimised and self.law.traits.kinks:
             yield Step(None, (Formula(partial(_on_kinks, kink_ages(self.law, columns))),))

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...execution.executor import EachRow
-from ...execution.sharing import Shared
+from ...kernels.gpp.closed_tally import ClosedTally
 from ...kernels.gpp.curve_source import GppCurveSource
 from ...kernels.gpp.elasticities import Elasticities, Evaluator, MarchedCycle
 from ...kernels.gpp.features import Feature
@@ -18,7 +18,6 @@ from ...kernels.gpp.power_count import PowerCount
 from ...kernels.gpp.repair_limit import RepairLimit
 from ...kernels.gpp.rising_age import RisingAge, RisingCycle
 from ...kernels.gpp.rising_cycle import Form
-from ...kernels.gpp.whole_tally import WholeTally
 from ...kernels.laws.failure_free import FAILURE_FREE_AGE, failure_free_age
 from ...kernels.laws.hazard import Law
 from ...kernels.parameters import Columns, Number
@@ -61,8 +60,8 @@ def find_routes(
         others = []
         if in_service.OUTPUT in model.outputs:
             others.append(FarTimeLeft.after(in_service.step(source, terms, columns), terms))
-        if discounts and law.traits.concave_tail:
-            others.append(Step("repairs", (EachRow(WholeTally()),), expected=0))
+        if discounts:
+            others.append(Step("repairs", (EachRow(ClosedTally(law, source.is_plain)),), expected=0))
         marched = _by_capacity(model, source, partial(marched_elasticities, terms))
         for (fast, evaluators, by_kernel), (savings, by_saving) in product(
             _fast_passes(model, source, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
@@ -75,8 +74,10 @@ def find_routes(
                 yield Route(rows, (*fast, *general), (*saving, *others, *slopes))
 
 
-def is_on_discounted_curves(route: Route, columns: Columns) -> bool:
-    return isinstance(route.passes[0], Shared | RoundedUp) and bool(np.any(columns[DISCOUNT_RATE]))
+def needs_plain_curves(route: Route) -> bool:
+    """Whether its curves are discounted, and its plain tally at a finite age has no closed form."""
+    source = getattr(getattr(route.passes[0], "kernel", None), "source", None)
+    return bool(source and source.discounted and not source.is_plain)
 
 
 def _by_capacity(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import sweep
 from sweep.errors import InputError
@@ -94,6 +94,19 @@ def test_discounted_minimal_repair_saves_against_its_closed_form():
     frame = sweep.solve(law="weibull", shape=shape, scale=3, p=0, **COSTS, discount_rate=spent / 3, T=4)
     never = COSTS["cost_repair"] * spent / 3 * special.gamma(1 + shape) / spent**shape
     np.testing.assert_allclose(frame.saving, 1 - frame.cost_rate / never, rtol=1e-11)
+
+
+def test_the_tally_of_a_discounted_cycle_is_undiscounted():
+    grid = np.meshgrid([1e-3, 0.5, 3, 40, np.inf], [0, 0.4], [0, 1e-9, 0.3, 1], [0, 0.2])
+    age, theta, p, free = (each.ravel() for each in grid)
+    row = {"law": "lognormal", "shape": 0.8, "scale": 3, "discount_rate": 0.2, "failure_free_age": free}
+    frame = sweep.solve(**row, **COSTS, theta=theta, p=p, T=age)
+    clock = -stats.lognorm(0.8, free, 3).logsf(age)
+    with np.errstate(all="ignore"):
+        failures = np.where(theta > 0, np.expm1(theta * clock) / theta, clock)
+        major = -np.expm1(-np.where(theta > 0, np.log1p(p * theta * failures) / theta, p * clock))
+        expected = np.where(p > 0, [major, major * (1 - p) / p], [0 * p, failures])
+    np.testing.assert_allclose(frame[["p_failure", "repairs"]].T, expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("changes", [{}, {"p": 0}, {"m": 2}, {"shape": 0.7}])
