@@ -46,8 +46,8 @@ class Step(NamedTuple):
     passes: tuple[Pass, ...]
     # Whether a row fails without it.
     is_required: bool = False
-    # How many of the passes are all but sure to get rows. Those are compiled while earlier ones run.
-    expected: int = 1
+    # Whether its first pass is likely to get all the rows. That is then compiled while earlier ones run.
+    is_expected: bool = True
 
 
 class Route(NamedTuple):
@@ -162,7 +162,7 @@ def compile_ahead(
     The steps after the first read the `known` columns, which include the policy.
     """
     for route in routes:
-        later = [(each, known, "float64") for step in route.steps for each in step.passes[: step.expected]]
+        later = [(step.passes[0], known, "float64") for step in route.steps if step.is_expected]
         rows = select(_both(chosen, route.rows))
         for each, inputs, its_precision in [(route.passes[0], columns, precision), *later]:
             if len(rows) and hasattr(each, "compile_ahead"):

@@ -88,6 +88,12 @@ def test_a_discounted_unit_in_service_needs_no_undiscounted_curves(needed):
     assert len(needed) <= 5
 
 
+def test_a_few_units_that_need_curves_get_no_tuned_code(needed):
+    shape = np.r_[0.9, np.linspace(1.5, 4, 10_000)]
+    sweep.solve(law="weibull", shape=shape, scale=10, p=1, cost_planned=1, cost_failure=5, current_age=3)
+    assert len(needed) > 2 and not any(program.tuned for program in needed)
+
+
 def test_a_program_is_traced_once_and_its_loops_are_batched_once(needed, monkeypatch):
     """Every barrier becomes a probe, which counts how often it is written and how often `vmap` meets it."""
     sweep.solve(**COUNTED, cost_planned=1, cost_repair=0.3, p=0.1, cost_failure=5)

@@ -87,7 +87,7 @@ def step(source: GppCurveSource, economy: Economy, columns: Columns) -> Step:
         Shared(aged, TimeLeft(economy), partial(_split, source.law, reach), slots)
         for reach, slots in _REACHES
     )
-    return Step(OUTPUT, (*fast, *general), is_required=True, expected=len(fast) + (not np.all(rises)))
+    return Step(OUTPUT, (*fast, *general), is_required=True)
 
 
 def rising_pass(law: Law, economy: Economy) -> EachRow:

@@ -265,7 +265,7 @@ class Gpp(LifetimeModel):
         if DISCOUNT_RATE in self.economics:
             free = dict.fromkeys(COSTS, 1.0)
             plain = OtherProblem(Gpp(problem, given - self.economics).routes, free, ("repairs", "p_failure"))
-            yield Step("repairs", (plain,), is_required=True, expected=needs_plain_curves(route))
+            yield Step("repairs", (plain,), is_required=True, is_expected=needs_plain_curves(route))
             yield Step("present_value", (Formula(_present_value),))
         if "T" in self.optimised and self.law.traits.kinks:
             yield Step(None, (Formula(partial(_on_kinks, kink_ages(self.law, columns))),))

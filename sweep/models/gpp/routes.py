@@ -61,7 +61,7 @@ def find_routes(
         if in_service.OUTPUT in model.outputs:
             others.append(FarTimeLeft.after(in_service.step(source, terms, columns), terms))
         if discounts:
-            others.append(Step("repairs", (EachRow(ClosedTally(law, source.is_plain)),), expected=0))
+            others.append(Step("repairs", (EachRow(ClosedTally(law, source.is_plain)),), is_expected=False))
         marched = _by_capacity(model, source, partial(marched_elasticities, terms))
         for (fast, evaluators, by_kernel), (savings, by_saving) in product(
             _fast_passes(model, source, terms, columns), _savings(unlimited, terms, capacity > 0, columns)
@@ -70,7 +70,7 @@ def find_routes(
             if rows.any():
                 # Under the availability objective there may be no costs.
                 slopes = model.elasticity_steps([*map(elasticities, evaluators), *marched], witness="theta")
-                saving = [Step("saving", savings, expected=capacity > 0)] * (not economy.availability)
+                saving = [Step("saving", savings, is_expected=capacity > 0)] * (not economy.availability)
                 yield Route(rows, (*fast, *general), (*saving, *others, *slopes))
 
 
