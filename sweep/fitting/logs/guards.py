@@ -149,8 +149,9 @@ def _repeat_orders(log: Log, samples: list[Rows]) -> None:
         count, longest = found
         setting = log.options.adding(f"same_failure_within = {float(f'{1.5 * longest:.2g}'):g}")
         log.warn(
-            f"{counted(count, 'failure')} came within {longest:.3g} of the asset's failure before, far "
-            f"sooner than the others. If those are further orders for one failure, {setting}, or the like."
+            f"{counted(count, 'failure')} came within {longest:.3g} units of time of the asset's failure "
+            "before, far sooner than the others. If those are further orders for one failure, "
+            f"{setting}, or the like."
         )
 
 
