@@ -45,7 +45,7 @@ class ClosedTally:
             return jnp.where((p > 0) & (failures > 0), -jnp.expm1(failures * jnp.log1p(-p)), 0)
 
         repairs = jnp.where(p > 0, (1 - p) * ended_within(k - 1) / p, k - 1)
-        unknown = (jnp.nan, jnp.nan)
+        unknown = (jnp.nan * p,) * 2
         tally = choose(jnp.isinf(age) & (hazard.tail_index > 0), (repairs, ended_within(k)), unknown)
         if self.is_plain:
             free = failure_free_age(self.law, row)
@@ -55,4 +55,4 @@ class ClosedTally:
             is_known = jnp.isfinite(x) & (hazard.error < tolerance_of(x).cost / _ERROR_MARGIN)
             is_known &= (clock < near_overflow(x)) & ((p == 0) | (at_age.p_failure > near_underflow(x)))
             tally = choose(is_known, (at_age.repairs, at_age.p_failure), tally)
-        return dict(zip(("repairs", "p_failure"), tally, strict=True))
+        return {"repairs": tally[0], "p_failure": tally[1]}
