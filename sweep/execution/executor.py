@@ -159,28 +159,33 @@ class SomeRows(Mapping[str, Any]):
         return len(self._columns)
 
 
+class Request(NamedTuple):
+    """What a pass is asked for. The fields after the first are as in `Executor.run`."""
+
+    executor: Executor
+    columns: Columns
+    rows: Rows
+    out: Mapping[str, NDArray[Any]]
+    precision: str = "float64"
+    finished: Finished = None
+
+
 class EachRow(NamedTuple):
     """A pass in which a kernel takes each row by itself, from the columns that `prepare` makes."""
 
     kernel: Kernel
     prepare: Callable[[Columns], Columns] = dict
 
-    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
+    def compile_ahead(self, request: Request) -> None:
+        executor, columns, rows, _, precision, _ = request
         tuned = executor.is_tuned(self.kernel, len(rows), counts=False)
         if executor.is_first_use(self.kernel, precision, tuned):
             columns = self.prepare(SomeRows(columns, rows[:1]))
             program = executor.program(self.kernel, columns, precision, tuned=tuned)
             compile_in_background(program, executor.devices[0])
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, NDArray[Any]],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, out, precision, finished = request
         executor.run(self.kernel, self.prepare(columns), rows, out, precision, finished)
 
 

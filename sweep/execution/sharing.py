@@ -5,19 +5,18 @@ same whichever rows it is solved with.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.parameters import Columns
 from . import buffer_pool
 from .compilation import compile_in_background, executable
-from .executor import Executor, Finished, Rows, SomeRows, inputs_of, pack
+from .executor import Executor, Request, SomeRows, inputs_of, pack
 from .grouping import Groups, Places, group_rows
 from .programs import Program, TableProgram, TiledProgram
 
@@ -112,7 +111,8 @@ class Shared:
             self.pricer, inputs, batch, making.precision, tiles, structure, shapes, tuned=making.tuned
         )
 
-    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
+    def compile_ahead(self, request: Request) -> None:
+        executor, columns, rows, _, precision, _ = request
         tuned = executor.is_tuned(self.maker, len(rows), counts=False)
         if executor.is_first_use(self.maker, self.pricer, precision, tuned):
             with np.errstate(all="ignore"):
@@ -120,27 +120,20 @@ class Shared:
             making = self.making(executor, split, precision, tuned=tuned)
             compile_in_background(making, executor.devices[0], partial(self.pricing, making, split))
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, NDArray[Any]],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, _, precision, _ = request
         if not len(rows):
             return
         split = self.split(SomeRows(columns, rows))
         process = {name: split.process[name] for name in inputs_of(self.maker, split.process)}
         groups = group_rows([values for values in process.values() if np.ndim(values)], len(rows), split.kind)
 
-        self.compile_ahead(executor, columns, rows, precision)
+        self.compile_ahead(request)
         tuned = executor.is_tuned(self.maker, len(rows))
 
         def attempt(batches: dict[Any, int]) -> None:
             making = self.making(executor, split, precision, len(groups.starts) - 1, tuned)
-            job = _SharedRun(self, executor, making, split, groups, rows, out, finished)
+            job = _SharedRun(self, request, making, split, groups)
             tasks = job.tasks(executor.plan.ways if executor.plan.on_gpu else executor.lanes)
             batches[self.maker] = making.batch
             if tile := self.tile(executor, len(rows) // len(tasks)):
@@ -153,13 +146,10 @@ class Shared:
 @dataclass
 class _SharedRun:
     stage: Shared
-    executor: Executor
+    request: Request
     making: Program
     split: Split
     groups: Groups
-    rows: Rows
-    out: Mapping[str, NDArray[Any]]
-    finished: Finished
 
     def __post_init__(self) -> None:
         table = getattr(self.making, "slots", self.making.batch)
@@ -172,7 +162,7 @@ class _SharedRun:
 
     def tasks(self, lanes: int) -> list[_Task]:
         starts, tasks = self.groups.starts, []
-        most = max(_LEAST_TASK_ROWS, len(self.rows) // lanes + 1)
+        most = max(_LEAST_TASK_ROWS, len(self.request.rows) // lanes + 1)
         for first in range(0, len(starts) - 1, self.processes):
             groups = range(first, min(first + self.processes, len(starts) - 1))
             places = range(starts[groups.start], starts[groups.stop])
@@ -210,7 +200,7 @@ class _SharedRun:
             return table, entries
 
         yield make
-        buffer_pool.give_back(table, device, self.executor.plan.idle_table_bytes)
+        buffer_pool.give_back(table, device, self.request.executor.plan.idle_table_bytes)
 
     def _price(self, price: Any, pricing: TiledProgram, curves: Any, groups: range, places: range) -> None:
         count, shape = len(places), (pricing.tiles, pricing.batch)
@@ -220,8 +210,9 @@ class _SharedRun:
         processes = np.repeat(np.arange(len(groups), dtype=np.int32), np.diff(ends))
         block = pack(pricing, self.split.prices, chosen, count, tiles * pricing.batch, shape[0] * shape[1])
         outputs = price(block.reshape(-1, *shape), np.resize(processes, shape), np.int32(tiles), curves)
-        where = chosen + self.rows.start if isinstance(self.rows, range) else self.rows[chosen]
+        _, _, rows, out, _, finished = self.request
+        where = chosen + rows.start if isinstance(rows, range) else rows[chosen]
         for name, values in outputs.items():
-            self.out[name][where] = np.asarray(values).ravel()[:count]
-        if self.finished:
-            self.finished(where)
+            out[name][where] = np.asarray(values).ravel()[:count]
+        if finished:
+            finished(where)

@@ -6,13 +6,13 @@ any other output while that is null.
 """
 
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..execution.executor import Executor, Finished, Rows, SomeRows
+from ..execution.executor import Executor, Request, Rows, SomeRows
 from ..kernels.parameters import Columns
 from ..kernels.status import Status
 
@@ -26,18 +26,10 @@ _POLICY = ("T", "k", "N", "status", "cost_rate")
 class Pass(Protocol):
     """One way to compute outputs: `EachRow`, `Shared` for rows that can share their curves, or one below.
 
-    A pass that has programs also has `compile_ahead`, with the arguments of `run` and no `out`.
+    A pass that has programs also has `compile_ahead`, which takes the same request and writes nothing.
     """
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None: ...
+    def run(self, request: Request) -> None: ...
 
 
 class Step(NamedTuple):
@@ -66,19 +58,11 @@ class Formula(NamedTuple):
 
     function: Callable[[Columns], Columns]
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
-        chosen = SomeRows(ChainMap(dict(out), dict(columns)), rows)
+    def run(self, request: Request) -> None:
+        chosen = SomeRows(ChainMap(dict(request.out), dict(request.columns)), request.rows)
         with np.errstate(all="ignore"):
             for name, values in self.function(chosen).items():
-                out[name][chosen.where] = values
+                request.out[name][chosen.where] = values
 
 
 class RoundedUp(NamedTuple):
@@ -94,15 +78,16 @@ class RoundedUp(NamedTuple):
     def kernel(self) -> Any:
         return self.exact.kernel
 
-    def _for(self, executor: Executor, rows: Rows) -> Any:
-        is_much = executor.tuning.is_large or executor.is_tuned(self.shared.kernel, len(rows), counts=False)
+    def _for(self, request: Request) -> Any:
+        executor, rows = request.executor, len(request.rows)
+        is_much = executor.tuning.is_large or executor.is_tuned(self.shared.kernel, rows, counts=False)
         return self.exact if is_much else self.shared
 
-    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
-        self._for(executor, rows).compile_ahead(executor, columns, rows, precision)
+    def compile_ahead(self, request: Request) -> None:
+        self._for(request).compile_ahead(request)
 
-    def run(self, executor: Executor, columns: Columns, rows: Rows, *others: Any) -> None:
-        self._for(executor, rows).run(executor, columns, rows, *others)
+    def run(self, request: Request) -> None:
+        self._for(request).run(request)
 
 
 class OtherProblem(NamedTuple):
@@ -120,19 +105,13 @@ class OtherProblem(NamedTuple):
             for route in self.routes(columns)
         ], columns
 
-    def compile_ahead(self, executor: Executor, columns: Columns, rows: Rows, precision: str) -> None:
-        routes, columns = self._routes(columns)
-        compile_ahead(executor, routes, columns, columns, _mask(rows, len(columns["status"])), precision)
+    def compile_ahead(self, request: Request) -> None:
+        routes, columns = self._routes(request.columns)
+        chosen = _mask(request.rows, len(columns["status"]))
+        compile_ahead(request.executor, routes, columns, columns, chosen, request.precision)
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, out, precision, _ = request
         chosen = _mask(rows, len(out["status"]))
         found = follow(executor, *self._routes(columns), chosen, out.keys() - {"status"}, precision)
         for name in self.outputs:
@@ -166,7 +145,7 @@ def compile_ahead(
         rows = select(_both(chosen, route.rows))
         for each, inputs, its_precision in [(route.passes[0], columns, precision), *later]:
             if len(rows) and hasattr(each, "compile_ahead"):
-                each.compile_ahead(executor, inputs, rows, its_precision)
+                each.compile_ahead(Request(executor, inputs, rows, {}, its_precision))
 
 
 def _both(chosen: Mask, rows: Any) -> Mask:
@@ -239,7 +218,7 @@ class _Taking(NamedTuple):
         for each, precision in attempts:
             if not left.any():
                 break
-            each.run(self.executor, columns, select(left), self.out, precision, finished)
+            each.run(Request(self.executor, columns, select(left), self.out, precision, finished))
             left &= self._lack(output)
         self.advance((int(np.count_nonzero(self.rows)) - sum(told)) / self.steps)
         return left

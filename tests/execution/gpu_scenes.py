@@ -79,7 +79,7 @@ def share(processes, rows, least_slots=0):
     columns = {"x": np.arange(rows) % processes + 1.0, "price": np.arange(rows, dtype=float)}
     out = {"y": np.empty(rows), "slots": np.empty(rows)}
     stage = sharing.Shared(Root(), Times(), lambda c: sharing.Split(c, {"price": c["price"]}), least_slots)
-    stage.run(executor.Executor("gpu"), columns, range(rows), out, "float64")
+    stage.run(executor.Request(executor.Executor("gpu"), columns, range(rows), out))
     np.testing.assert_allclose(out["y"], columns["price"] * np.sqrt(columns["x"]), rtol=1e-15)
     return sorted(set(out["slots"]))
 

@@ -7,12 +7,11 @@ unit, at which the marginal cost reaches C. Elsewhere it stays at the horizon, w
 So does the time left of a unit in service that no search has placed.
 """
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...execution.executor import EachRow, Executor, Finished, Rows, SomeRows
+from ...execution.executor import EachRow, Executor, Request, SomeRows
 from ...kernels.gpp.risk_age import RISK_AGE
 from ...kernels.laws.hazard import Law
 from ...kernels.parameters import Columns
@@ -35,15 +34,8 @@ class FarAge(NamedTuple):
     passes: tuple[Pass, ...]
 
     @np.errstate(all="ignore")
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, out, precision, _ = request
         own, places = dict(SomeRows(columns, rows)), np.asarray(rows)
         rate = np.broadcast_to(own[DISCOUNT_RATE], len(places))
         horizon, left = np.maximum(-np.log(_MARGIN * TIE) / rate, own["T_min"]), rate > 0
@@ -72,7 +64,7 @@ class FarAge(NamedTuple):
         new = {**columns, **dict.fromkeys(in_service.NAMES, 0.0), "cost_rate": found["cost_rate"]}
         best = {in_service.OUTPUT: np.full(len(at_horizon), np.nan)}
         placing = in_service.rising_pass(self.law, self.economy)
-        placing.run(executor, new, np.flatnonzero(at_horizon & can_place), best, "float64")
+        placing.run(Request(executor, new, np.flatnonzero(at_horizon & can_place), best))
         age = np.minimum(best[in_service.OUTPUT], columns["T_max"])
         moves = (age > found["T"]) & (age < np.inf)
         found["T"][moves] = age[moves]
@@ -91,15 +83,8 @@ class FarTimeLeft(NamedTuple):
         return step._replace(passes=(*step.passes, *last))
 
     @np.errstate(all="ignore")
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, out, _, _ = request
         own, places = dict(SomeRows(columns, rows)), np.asarray(rows)
         rate, age = own[DISCOUNT_RATE], own[in_service.CURRENT_AGE.name]
         at_stake = 1 + _planned(self.economy, own) * rate / own["cost_rate"]
@@ -108,7 +93,7 @@ class FarTimeLeft(NamedTuple):
         own[RISK_AGE] = np.minimum(own.get(RISK_AGE, np.inf), horizon)
         left = np.full(len(places), np.nan)
         for each in self.passes:
-            each.run(executor, own, np.flatnonzero(np.isnan(left)), {in_service.OUTPUT: left}, precision)
+            each.run(Request(executor, own, np.flatnonzero(np.isnan(left)), {in_service.OUTPUT: left}))
         out[in_service.OUTPUT][places] = left
         out["status"][places[np.isclose(age + left, horizon, rtol=TIE, atol=0)]] = Status.AT_LIMIT
 

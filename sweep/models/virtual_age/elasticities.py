@@ -4,12 +4,11 @@ The panels of the general kernel move in jumps with the parameters, and an optim
 curves. Differences of whole solutions are right in both cases.
 """
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...execution.executor import Executor, Finished, Rows
+from ...execution.executor import Executor, Request
 from ...kernels.parameters import Columns
 from ...numeric import Floats
 from ..route import Pass, Route, follow
@@ -32,15 +31,8 @@ class Differences(NamedTuple):
     names: tuple[str, ...]
     optimised: bool
 
-    def run(
-        self,
-        executor: Executor,
-        columns: Columns,
-        rows: Rows,
-        out: Mapping[str, Any],
-        precision: str,
-        finished: Finished = None,
-    ) -> None:
+    def run(self, request: Request) -> None:
+        executor, columns, rows, out, _, _ = request
         for name in self.names:
             left = np.asarray(rows)
             for step in _STEPS:

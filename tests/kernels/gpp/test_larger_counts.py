@@ -21,9 +21,10 @@ def priced(monkeypatch):
     """The rows that are priced under every count limit."""
     counts, run = [], sharing.Shared.run
 
-    def spy(stage, executor, columns, rows, *others):
-        counts.append(len(rows) * (getattr(stage.pricer, "counts", 0) >= K_MAX and "k" not in columns))
-        run(stage, executor, columns, rows, *others)
+    def spy(stage, request):
+        is_full = getattr(stage.pricer, "counts", 0) >= K_MAX and "k" not in request.columns
+        counts.append(len(request.rows) * is_full)
+        run(stage, request)
 
     monkeypatch.setattr(sharing.Shared, "run", spy)
     return counts

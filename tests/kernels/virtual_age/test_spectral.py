@@ -24,10 +24,10 @@ def handed_on(monkeypatch):
     """The numbers of the rows that neither of the two small grids solves."""
     seen, run = set(), Shared.run
 
-    def recording(self, executor, columns, rows, *others):
+    def recording(self, request):
         if getattr(self.maker, "grid", None) not in (COARSE, MEDIUM):
-            seen.update(map(int, rows))
-        run(self, executor, columns, rows, *others)
+            seen.update(map(int, request.rows))
+        run(self, request)
 
     monkeypatch.setattr(Shared, "run", recording)
     return seen
