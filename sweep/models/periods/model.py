@@ -235,7 +235,7 @@ class Periods(LifetimeModel):
         steps = []
         if OUTPUT in self.outputs:
             steps.append(Step(OUTPUT, (self._pass(PeriodsLeft(self.failures)),)))
-            steps += [Step(None, (Formula(self._mark_limit),))] * (not self.problem.by_age)
+            steps.append(Step(None, (Formula(self._mark_limit),)))
         for policy, rows in self._policies(columns):
             slopes = self.elasticity_steps([self._pass(PeriodElasticities(policy, self.continuous))])
             yield Route(rows, (self._pass(policy),), (*steps, *slopes))
@@ -248,12 +248,14 @@ class Periods(LifetimeModel):
             yield BlockPeriods(self.failures, capacity), rows
 
     def _mark_limit(self, columns: Columns) -> Columns:
-        """A unit that is kept to the end of the search might be worth keeping longer."""
+        """A unit kept to the end of the search might be worth keeping longer, unless the table ends."""
         ages = (
             np.round(columns[CURRENT_AGE.name] / columns[PERIOD.name])
             + columns[OUTPUT] / columns[PERIOD.name]
         )
         is_cut = (np.round(ages) == self.oldest(columns)) & (columns["status"] == Status.OK)
+        if self.problem.by_age:
+            is_cut &= np.round(ages) < self.problem.by_age.periods
         return {"status": np.where(is_cut, Status.AT_LIMIT, columns["status"])}
 
     def describe(self, ranges: Ranges) -> str:

@@ -121,6 +121,13 @@ def test_an_old_unit_is_kept_beyond_the_search_and_a_cut_is_marked():
     assert frame.status.tolist() == ["ok", "ok", "at_limit", "ok"]
 
 
+def test_a_unit_kept_to_n_max_is_marked_if_its_table_goes_on():
+    row = {"cost_planned": 10, "by_age": {"running_cost": [1, 20, 30, 40, 50, 60]}, "successor_cost_rate": 99}
+    cut, whole = (solve(**row, current_age=1, search={"N_max": most}).iloc[0] for most in (4, 6))
+    assert (cut.N, cut.time_left, cut.status) == (1, 3, "at_limit")
+    assert (whole.N, whole.time_left, whole.status) == (1, 5, "ok")
+
+
 def test_elasticities_are_the_slopes_of_the_definition():
     row = COSTS | FAILURES
     found = solve(law="weibull", **row, elasticities=True).iloc[0]
